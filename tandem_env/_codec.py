@@ -1,0 +1,163 @@
+"""States and assignments in the forms that an agent sees: observations, actions and masks."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from tandem_env._checks import one_of, shown
+from tandem_env._compile import Array, compiled
+from tandem_env._dynamics import ceiling
+from tandem_env._line import Line
+from tandem_env._states import StateSpace, TooLargeError, state_space
+
+AUTO_JOINT_ACTIONS = 4096
+MAX_JOINT_ACTIONS = 2**20
+_MASK_TABLE_BYTES = 2**20
+
+
+class Codec:
+    """Translates batches: every array has one row for each state."""
+
+    def __init__(self, line: Line, action_mode: str = "auto", observation_mode: str = "features") -> None:
+        one_of(action_mode, ("auto", "joint", "per_server"), "action_mode")
+        self.line = line
+        self.observation_mode = one_of(observation_mode, ("features", "counts", "index"), "observation_mode")
+        self.joint_actions: int = (line.n_stations + 1) ** line.n_servers
+        self.joint = action_mode == "joint" or (
+            action_mode == "auto" and self.joint_actions <= AUTO_JOINT_ACTIONS
+        )
+        if self.joint and self.joint_actions > MAX_JOINT_ACTIONS:
+            raise TooLargeError(
+                f"this line has {self.joint_actions:,} joint actions and the limit is {MAX_JOINT_ACTIONS:,}; "
+                "use action_mode='per_server'"
+            )
+        self._most = ceiling(line._buffers, False)
+        self._space: StateSpace | None = None
+        if observation_mode == "index":
+            try:
+                self._space = state_space(line)
+            except TooLargeError:
+                raise TooLargeError(
+                    "this line has too many states to number; use observation_mode='features' or 'counts'"
+                ) from None
+
+    def action_space(self) -> spaces.Space[Any]:
+        if self.joint:
+            return spaces.Discrete(self.joint_actions)
+        return spaces.MultiDiscrete([self.line.n_stations + 1] * self.line.n_servers)
+
+    def observation_space(self) -> spaces.Space[Any]:
+        if self.observation_mode == "features":
+            return spaces.Box(0.0, 1.0, (2 * self.line.n_stations - 1,), np.float32)
+        if self.observation_mode == "counts":
+            return spaces.MultiDiscrete(self._most + 1)
+        return spaces.Discrete(self.line.n_states)
+
+    def observations(self, states: Array, operating: Array) -> Array:
+        if self.observation_mode == "features":
+            return _features(states, operating, self._most)
+        return states.astype(np.int64) if self._space is None else self._space.index(states)
+
+    def states(self, observations: Array) -> Array:
+        """The inverse of `observations`; it refuses what this line cannot have produced."""
+        if self._space is not None:
+            if ((observations < 0) | (observations >= len(self._space))).any():
+                raise ValueError(f"a state index must be from 0 to {len(self._space) - 1}")
+            return self._space.states[observations]
+        counts = observations[:, : len(self._most)]
+        if self.observation_mode == "features":
+            counts = counts * self._most
+        states = np.rint(np.nan_to_num(counts)).clip(0, self._most).astype(np.int32)
+        if not np.allclose(self.observations(states, self.line._operating(states)), observations, atol=1e-6):
+            raise ValueError("the observation is not one of this line's; pass it raw, without wrappers")
+        return states
+
+    def actions(self, assignments: Array) -> Array:
+        actions: Array = assignments @ self._place_values if self.joint else assignments.astype(np.int64)
+        return actions
+
+    def assignments(self, actions: Any, count: int) -> Array:
+        """`count` actions as an int64 array (count, M); it refuses any outside the action space."""
+        array = np.asarray(actions)
+        shape = (count,) if self.joint else (count, self.line.n_servers)
+        limit = self.joint_actions if self.joint else self.line.n_stations + 1
+        if array.shape != shape or array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= limit:
+            one = f"a whole number from 0 to {limit - 1}"
+            wanted = one if self.joint else f"{one} for each of the {self.line.n_servers} servers"
+            if count == 1 and array.ndim and len(array) == 1:
+                raise ValueError(f"the action {shown(array.tolist()[0])} is outside the space; give {wanted}")
+            raise ValueError(f"the actions are outside the space; give {count} actions, each {wanted}")
+        if self.joint:
+            return self.all_assignments.take(array.astype(np.intp, copy=False), axis=0)
+        return np.ascontiguousarray(array, np.int64)
+
+    @cached_property
+    def all_assignments(self) -> Array:
+        """The assignment of every joint action."""
+        return np.arange(self.joint_actions)[:, None] // self._place_values % (self.line.n_stations + 1)
+
+    def masks(self, operating: Array) -> Array:
+        """Fresh boolean masks: (states, actions) when joint, else (states, M, N + 1)."""
+        if self._mask_table is None:
+            return self._build_masks(operating)
+        return self._mask_table.take(_as_binary_numbers(operating), axis=0)
+
+    @cached_property
+    def _place_values(self) -> Array:
+        return (self.line.n_stations + 1) ** np.arange(self.line.n_servers - 1, -1, -1)
+
+    @cached_property
+    def _mask_table(self) -> Array | None:
+        stations = self.line.n_stations
+        width = self.joint_actions if self.joint else self.line.n_servers * (stations + 1)
+        if 2**stations * width > _MASK_TABLE_BYTES:
+            return None
+        return self._build_masks(np.arange(2**stations)[:, None] >> np.arange(stations) & 1 == 1)
+
+    def _build_masks(self, operating: Array) -> Array:
+        allowed = server_masks(operating, self.line._rates)
+        if not self.joint:
+            return allowed
+        masks = allowed[:, 0]
+        for server in range(1, self.line.n_servers):
+            masks = (masks[:, :, None] & allowed[:, server, None, :]).reshape(len(allowed), -1)
+        return masks
+
+
+@compiled
+def server_masks(operating: Array, rates: Array) -> Array:
+    """(states, M, N + 1): the operating stations a server is trained for, or idle if there is none."""
+    allowed = np.empty((len(operating), len(rates), rates.shape[1] + 1), np.bool_)
+    for row in range(len(operating)):
+        for server in range(len(rates)):
+            has_work = False
+            for station in range(rates.shape[1]):
+                can_work = operating[row, station] & (rates[server, station] > 0)
+                allowed[row, server, station + 1] = can_work
+                has_work |= can_work
+            allowed[row, server, 0] = not has_work
+    return allowed
+
+
+@compiled
+def _features(states: Array, operating: Array, most: Array) -> Array:
+    features = np.empty((len(states), 2 * len(most) + 1), np.float32)
+    for k in range(len(most)):
+        scale = 1.0 / most[k]
+        for row in range(len(states)):
+            features[row, k] = states[row, k] * scale
+    for station in range(len(most) + 1):
+        for row in range(len(states)):
+            features[row, len(most) + station] = operating[row, station]
+    return features
+
+
+@compiled
+def _as_binary_numbers(flags: Array) -> Array:
+    numbers = np.zeros(len(flags), np.intp)
+    for bit in range(flags.shape[1]):
+        for row in range(len(flags)):
+            numbers[row] += np.intp(flags[row, bit]) << bit
+    return numbers
