@@ -6,6 +6,7 @@ from tandem_env._allocation import Capacity, capacity
 from tandem_env._arrays import ModelArrays, model_arrays
 from tandem_env._env import TandemFlexEnv
 from tandem_env._line import Line
+from tandem_env._line_files import load_line
 from tandem_env._presets import PRESETS, preset
 from tandem_env._states import TooLargeError
 from tandem_env._vector_env import TandemFlexVectorEnv
@@ -19,6 +20,7 @@ __all__ = [
     "TandemFlexVectorEnv",
     "TooLargeError",
     "capacity",
+    "load_line",
     "model_arrays",
     "preset",
 ]

@@ -51,7 +51,10 @@ def _allocate_with_scipy(rates: Array) -> tuple[float, Array, Array]:
     matrix[where, skills] = -rates[who, where] / rates.sum(axis=0).min()
     matrix[stations + who, skills] = matrix[:stations, -1] = 1
     result = optimize.linprog(
-        np.append(np.zeros(len(skills)), -1), matrix, np.repeat([0, 1], [stations, servers]), method="highs-ds"
+        np.append(np.zeros(len(skills)), -1),
+        matrix,
+        np.repeat([0, 1], [stations, servers]),
+        method="highs-ds",
     )
     shares, prices = np.zeros(rates.shape), np.full(stations, 1 / stations)
     if result.success:

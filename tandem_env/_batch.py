@@ -54,7 +54,9 @@ class Batch:
         task = self.task
         self.assignments = task.codec.assignments(actions, self.copies).copy()
         draws = uniforms(self._streams, active)
-        rewards, finished = work(self.assignments, self.operating, draws, task.starts, task.ends, task.progress)
+        rewards, finished = work(
+            self.assignments, self.operating, draws, task.starts, task.ends, task.progress
+        )
         _move_jobs(self.states, finished, active, rewards, task.pays_departures, self.departures, self.steps)
         self.operating = station_flags(self.states, task.line._buffers)[1]
         return rewards, self.steps >= self._horizon

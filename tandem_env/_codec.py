@@ -43,6 +43,17 @@ class Codec:
                     "this line has too many states to number; use observation_mode='features' or 'counts'"
                 ) from None
 
+    @classmethod
+    def for_spaces(cls, line: Line, actions: spaces.Space[Any], observations: spaces.Space[Any]) -> "Codec":
+        modes = {spaces.Discrete: "index", spaces.MultiDiscrete: "counts"}
+        action_mode = "joint" if isinstance(actions, spaces.Discrete) else "per_server"
+        codec = cls(line, action_mode, modes.get(type(observations), "features"))
+        if (codec.action_space(), codec.observation_space()) != (actions, observations):
+            raise ValueError(
+                f"the spaces {observations} and {actions} are not this line's; use the line's own environment"
+            )
+        return codec
+
     def action_space(self) -> spaces.Space[Any]:
         if self.joint:
             return spaces.Discrete(self.joint_actions)
@@ -65,7 +76,7 @@ class Codec:
         if self._space is not None:
             if ((observations < 0) | (observations >= len(self._space))).any():
                 raise ValueError(f"a state index must be from 0 to {len(self._space) - 1}")
-            return self._space.states[observations]
+            return self._space.states.take(observations, axis=0)
         counts = observations[:, : len(self._most)]
         if self.observation_mode == "features":
             counts = counts * self._most

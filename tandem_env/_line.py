@@ -107,7 +107,9 @@ class Line:
     def _checked_state(self, state: Any) -> State:
         counts = as_list(state, "the state", str((0,) * len(self.buffers)))
         if len(counts) != len(self.buffers):
-            raise ValueError(f"the state {shown(state)} needs {len(self.buffers)} counts, one for each buffer")
+            raise ValueError(
+                f"the state {shown(state)} needs {len(self.buffers)} counts, one for each buffer"
+            )
         blocked = False
         for k in reversed(range(len(counts))):
             most = ceiling(self.buffers[k], blocked)
@@ -146,14 +148,17 @@ def _names(names: Any, count: int, kind: str) -> tuple[str, ...]:
     for number, name in enumerate(names, 1):
         if not isinstance(name, str) or not name.strip() or len(name) > MAX_NAME_LENGTH:
             raise ValueError(
-                f"the name of {kind} {number} is {shown(name)}; give a text of 1 to {MAX_NAME_LENGTH} characters"
+                f"the name of {kind} {number} is {shown(name)}; "
+                f"give a text of 1 to {MAX_NAME_LENGTH} characters"
             )
         if any(
             unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp")
             or unicodedata.bidirectional(letter) in _DIRECTION_OVERRIDES
             for letter in name
         ):
-            raise ValueError(f"the name of {kind} {number}, {shown(name)}, has a control character; remove it")
+            raise ValueError(
+                f"the name of {kind} {number}, {shown(name)}, has a control character; remove it"
+            )
         if names.index(name) != number - 1:
             raise ValueError(f"two {kind}s are named {name!r}; give each its own name")
     return tuple(names)

@@ -1,5 +1,121 @@
-from dataclasses import dataclass
+"""A trained agent, and its folder: `agent.json` and one file of plain arrays. Nothing is pickled."""
+
+import dataclasses
+import hashlib
+import io
+import json
+import re
+from dataclasses import dataclass, field
+from importlib import metadata
+from pathlib import Path
 from typing import Any
-@dataclass(frozen=True)
+
+import numpy as np
+
+from tandem_agents._extra import needs_extra
+from tandem_agents._model_rules import GreedyRule
+from tandem_agents._settings import Settings, settings_for
+from tandem_baselines._policy import Policy, TableRule
+from tandem_env import _files
+from tandem_env._compile import Array
+from tandem_env._files import PathLike
+from tandem_env._line import Line
+from tandem_env._line_files import stored_line
+from tandem_env._states import state_space
+
+_WEIGHTS_NAME = re.compile(r"weights-[0-9a-f]{12}\.npz")
+_MAX_DESCRIPTION_BYTES = 2**21
+_MAX_WEIGHTS_BYTES = 2**30
+_CHECKED_KEYS = ("line", "algo", "seed", "settings")
+
+
+@dataclass(frozen=True, eq=False)
 class Agent:
-    line: Any; algo: str; seed: int; settings: Any; policy: Any; model: Any
+    """What `train` returns.
+
+    Attributes:
+        policy: its greedy policy, for `evaluate`, `simulate` and the like.
+        model: the Stable-Baselines3 model, or `None` for the tabular learner.
+    """
+
+    line: Line
+    algo: str
+    seed: int
+    settings: Settings
+    policy: Policy = field(repr=False)
+    model: Any = field(repr=False)
+
+    def predict(self, observation: Any, *args: Any, **kwargs: Any) -> tuple[Array, None]:
+        """The greedy action, as `Policy.predict` gives it. It works out its own mask."""
+        return self.policy.predict(observation, *args, **kwargs)
+
+    def save(self, folder: PathLike) -> None:
+        """Write the agent. One that was there stays whole until this one is."""
+        folder = _files.ready_folder(folder)
+        if self.model is None:
+            space = state_space(self.line)
+            arrays = {"assignments": self.policy._decide(space.states, space.operating)}
+        else:
+            arrays = {name: tensor.numpy() for name, tensor in self.model.policy.state_dict().items()}
+        packed = io.BytesIO()
+        np.savez(packed, **arrays)  # type: ignore[arg-type]
+        described = {
+            "line": self.line._fields(),
+            "algo": self.algo,
+            "seed": self.seed,
+            "settings": dataclasses.asdict(self.settings),
+        }
+        checksum = _checksum(described, packed.getvalue())
+        weights = folder / f"weights-{checksum[:12]}.npz"
+        with _files.replacing(weights) as scratch:
+            scratch.write_bytes(packed.getvalue())
+        extra = {"weights": weights.name, "sha256": checksum, "versions": versions()}
+        _files.write_json(folder / "agent.json", {**_files.header("agent"), **described, **extra})
+        for old in folder.iterdir():
+            if _WEIGHTS_NAME.fullmatch(old.name) and old != weights:
+                old.unlink()
+
+
+def load_agent(folder: PathLike) -> Agent:
+    """Read a folder that `Agent.save` wrote. It runs no stored code."""
+    description = Path(folder) / "agent.json"
+    with _files.naming(description):
+        text = _files.decode(_files.read_bytes(description, _MAX_DESCRIPTION_BYTES))
+        saved = _files.checked_document(
+            _files.parse_json(text), "agent", (*_CHECKED_KEYS, "weights", "sha256")
+        )
+        if not _WEIGHTS_NAME.fullmatch(str(saved["weights"])):
+            raise ValueError("is damaged: it names no weights file of its own; restore it or train again")
+    weights = Path(folder) / saved["weights"]
+    with _files.naming(weights):
+        packed = _files.read_bytes(weights, _MAX_WEIGHTS_BYTES)
+    with _files.naming(folder):
+        if _checksum(saved, packed) != saved["sha256"]:
+            raise ValueError("is damaged: its files do not match their checksum; restore it or train again")
+        line, algo = stored_line(saved["line"]), saved["algo"]
+        settings = settings_for(line, algo, **saved["settings"])
+        with np.load(io.BytesIO(packed), allow_pickle=False) as archive:
+            arrays = dict(archive)
+    if algo == "tabular":
+        return Agent(
+            line, algo, saved["seed"], settings, Policy(line, TableRule(line, arrays["assignments"])), None
+        )
+    neural = needs_extra("_neural")
+    model = neural.restore_model(line, algo, settings, arrays)
+    policy = Policy(line, GreedyRule(model, neural.codec_for(line, algo)))
+    return Agent(line, algo, saved["seed"], settings, policy, model)
+
+
+def versions() -> dict[str, str]:
+    found = {}
+    for name in ("tandem-flex", "gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib"):
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            continue
+    return found
+
+
+def _checksum(described: dict[str, Any], weights: bytes) -> str:
+    text = json.dumps({key: described[key] for key in _CHECKED_KEYS}, sort_keys=True)
+    return hashlib.sha256(text.encode() + weights).hexdigest()

@@ -9,6 +9,10 @@ from tandem_env._codec import Codec
 from tandem_env._compile import Array
 
 
+def is_sb3(agent: Any) -> bool:
+    return any(kind.__name__ == "BaseAlgorithm" for kind in type(agent).__mro__)
+
+
 def takes_masks(model: Any) -> bool:
     return "action_masks" in inspect.signature(model.predict).parameters
 
@@ -35,7 +39,9 @@ def action_chances(model: Any, observations: Any, masks: Array | None) -> Array:
             probabilities = drawn.probabilities()
         else:
             parts = getattr(drawn, "distributions", None) or drawn.distribution
-            probabilities = torch.stack([p.probs for p in parts], 1) if isinstance(parts, list) else parts.probs
+            probabilities = (
+                torch.stack([p.probs for p in parts], 1) if isinstance(parts, list) else parts.probs
+            )
     chances = probabilities.cpu().numpy().astype(float)
     return np.asarray(chances / chances.sum(axis=-1, keepdims=True))
 

@@ -14,6 +14,7 @@ from tandem_agents._networks import CentredRewards, LevelFeatures, PerServerPoli
 from tandem_agents._settings import Settings
 from tandem_agents._vec_env import TandemFlexVecEnv
 from tandem_env._codec import AUTO_JOINT_ACTIONS, Codec
+from tandem_env._compile import Array
 from tandem_env._line import Line
 from tandem_env._states import TooLargeError
 
@@ -33,7 +34,7 @@ def build_model(line: Line, algo: str, settings: Settings, seed: int | None) -> 
         settings.copies,
         action_mode="joint" if codec_for(line, algo).joint else "per_server",
         reward=settings.reward,
-        # A masked policy cannot stall, so it needs no restarts, which would only bias it towards an empty line.
+        # A masked policy cannot stall, and restarts would only bias it towards an empty line.
         max_episode_steps=None if masked else 1000,
     )
     shared: dict[str, Any] = {
@@ -69,6 +70,15 @@ def build_model(line: Line, algo: str, settings: Settings, seed: int | None) -> 
         "n_epochs": settings.epochs,
     }
     return MaskablePPO(PerServerPolicy, **shared) if masked else PPO("MlpPolicy", **shared)
+
+
+def restore_model(line: Line, algo: str, settings: Settings, weights: dict[str, Array]) -> Any:
+    with torch.random.fork_rng(devices=[]):  # loading must not move the caller's random stream
+        model = build_model(line, algo, settings, None)
+    model.policy.load_state_dict({name: torch.from_numpy(array) for name, array in weights.items()})
+    if algo == "dqn":
+        model.exploration_rate = settings.exploration
+    return model
 
 
 def learn(model: Any, steps: int, report: Callable[[int], None]) -> None:

@@ -47,6 +47,7 @@ class Settings:
         limits = {"steps": (1, 10**12), "copies": (1, 2**16), "rollout": (2, 2**16), "batch_size": (2, 2**20)}
         for name, (least, most) in {**limits, "epochs": (1, 1000), "width": (1, 4096)}.items():
             object.__setattr__(self, name, whole_number(getattr(self, name), name, least, most))
+        whole_number(self.copies * self.rollout, "copies times rollout", most=2**22)
         object.__setattr__(self, "learning_rate", positive_number(self.learning_rate, "learning_rate"))
         for name in ("gamma", "gae_lambda", "entropy", "exploration"):
             value = getattr(self, name)
@@ -64,4 +65,12 @@ def settings_for(line: Line, algo: str, **changes: Any) -> Settings:
 
 
 def _defaults(line: Line, algo: str) -> dict[str, Any]:
-    return {"steps": 1_000_000}
+    size = max(1.0, line.n_servers * line.n_stations / 10)
+    if algo == "tabular":
+        return {"steps": 100_000_000 if line.n_states < 200 else 200_000_000, "learning_rate": 0.1}
+    shared = {"steps": int(round(1_500_000 * min(size, 10), -5)), "width": 64 if size < 2 else 128}
+    if algo == "a2c":
+        return {**shared, "rollout": 8}
+    if algo == "dqn":
+        return {**shared, "copies": 64, "rollout": 4, "batch_size": 512, "epochs": 1, "learning_rate": 2e-3}
+    return shared

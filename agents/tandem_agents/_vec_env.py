@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 from tandem_env._batch import Batch
 from tandem_env._checks import one_of
 from tandem_env._compile import Array
+from tandem_env._env import TandemFlexEnv
 from tandem_env._line import Line
 from tandem_env._task import Task
 
@@ -41,7 +42,7 @@ class TandemFlexVecEnv(VecEnv):
         self.num_envs = self._batch.copies
         self._actions: Array | None = None
         super().__init__(self.num_envs, task.codec.observation_space(), task.codec.action_space())
-        self.metadata["render_fps"] = 4
+        self.metadata = {**TandemFlexEnv.metadata, "render_modes": ["rgb_array"]}
         if seed is not None:
             self.seed(seed)
 

@@ -43,7 +43,7 @@ def evaluate(line: Line, policy: Any) -> Evaluation:
     decisions = decider(line, policy)(space.states, space.operating)
     rates = station_rates(line._rates, decisions, space.operating)
     shares = occupancy(space, rates)
-    server_time = np.empty(line._rates.shape)
+    server_time: Array = np.empty(line._rates.shape)
     for j, operating in enumerate(space.operating.T):
         present = decisions == j + 1 if decisions.ndim == 2 else decisions[:, :, j + 1]
         server_time[:, j] = np.einsum("s,si->i", shares * operating, present) * (line._rates[:, j] > 0)

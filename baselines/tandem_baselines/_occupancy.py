@@ -43,7 +43,8 @@ def _by_sweeps(space: StateSpace, station_rates: Array, most_sweeps: int) -> Arr
     members = classes[closed]
     _, firsts, sizes = np.unique(members, return_index=True, return_counts=True)
 
-    weights, mass = np.ones(1), np.zeros(len(space))
+    weights: Array = np.ones(1)
+    mass = np.zeros(len(space))
     mass[0] = 1
     if len(sizes) > 1:
         for _ in range(0, most_sweeps, _SWEEPS_PER_CHECK):

@@ -28,7 +28,9 @@ def paper_policy(line: Line, number: int = 3) -> Policy:
 
 def why_not_paper_line(line: Line) -> str | None:
     if line._rates.shape != (2, 3):
-        return f"the paper's policies need 2 servers and 3 stations, not {line.n_servers} and {line.n_stations}"
+        return (
+            f"the paper's policies need 2 servers and 3 stations, not {line.n_servers} and {line.n_stations}"
+        )
     skills = np.count_nonzero(line._rates)
     return None if skills in (4, 6) else f"the paper's policies need 4 skills or all 6, not {skills}"
 

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
-from gymnasium import spaces
 
 from tandem_env._checks import shown
 from tandem_env._codec import Codec
@@ -64,13 +63,8 @@ class Policy:
         """This policy, with `predict` set to the observation and action modes of `env`."""
         actions = getattr(env, "single_action_space", env.action_space)
         observations = getattr(env, "single_observation_space", env.observation_space)
-        modes = {spaces.Discrete: "index", spaces.MultiDiscrete: "counts"}
-        mode = modes.get(type(observations), "features")
-        codec = Codec(self.line, "joint" if isinstance(actions, spaces.Discrete) else "per_server", mode)
-        if (codec.action_space(), codec.observation_space()) != (actions, observations):
-            raise ValueError("that environment's spaces are not those of this policy's line; make it with line=")
-        bound = copy.copy(self)
-        bound._codecs, bound._bound_mode = {mode: codec}, mode
+        codec, bound = Codec.for_spaces(self.line, actions, observations), copy.copy(self)
+        bound._codecs, bound._bound_mode = {codec.observation_mode: codec}, codec.observation_mode
         return bound
 
     def _codec_for(self, observations: Array) -> Codec:

@@ -1,45 +1,43 @@
-"""Average-reward policy iteration, with each policy evaluated exactly.
+"""Average-reward policy iteration, with each policy evaluated exactly by elimination.
 
-The evaluation equations are solved with a leak of 1e-13 of the throughput. Where a policy has
-several closed classes, their values then differ by (difference in throughput) / leak, which
-outweighs all else: the improvement step first steers towards the best class and only then
-compares values, as multichain policy iteration requires. Each step solves for what the last one
-left over, which removes both rounding and the leak's own effect.
+A policy met on the way can have several closed classes, or wells so deep in a long buffer that
+its relative values overflow. So the equations carry a leak: a slight discount on how far the
+values have moved from an anchor. With a fixed leak and anchor this is discounted policy iteration,
+which is well posed for every policy and cannot cycle. Whenever the policy stands still, the anchor
+moves to the values and the leak shrinks, until the average-reward bounds meet.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from tandem_baselines._bellman import add_to_values, improve
+from tandem_baselines._bellman import add_to_values, improve, priced_values
 from tandem_baselines._elimination import Pattern, accumulated, factor
 from tandem_baselines._policy import station_rates
 from tandem_env._compile import Array
 from tandem_env._states import StateSpace
 
-_LEAK = 1e-13
-_MOST_REFINEMENTS = 20
+# As parts of the throughput. The repeats at the end only remove rounding.
+_LEAKS = [10.0**-power for power in range(2, 13)] + [1e-13] * 10
 
 
 def policy_iteration(
-    space: StateSpace,
-    pattern: Pattern,
-    rates: Array,
-    values: Array,
-    assignments: Array,
-    throughput: float,
-    tolerance: float,
+    space: StateSpace, pattern: Pattern, rates: Array, values: Array, assignments: Array, tolerance: float
 ) -> Iterator[tuple[float, float]]:
-    """Improve `values` and `assignments` in place, and yield the bounds at each step."""
-    gains = np.empty(len(space))
-    leak, margin = _LEAK * throughput, 0.01 * tolerance * throughput / len(rates)
-    factors, refinements = None, 0
-    while refinements < _MOST_REFINEMENTS:
-        low, high, moves = improve(space.successors, rates, values, assignments, gains, margin)
-        yield low, high
-        if moves or factors is None:
-            factors = None  # free the old factors first
-            factors, refinements = factor(pattern, station_rates(rates, assignments, space.operating), leak), 0
-        refinements += 1
-        throughput += leak * accumulated(pattern, factors, gains - throughput).max()
-        add_to_values(values, accumulated(pattern, factors, gains - throughput))
+    """Start `values` and `assignments` afresh, improve them in place, and yield the bounds at each step."""
+    values[:], bound = priced_values(space.states, rates)
+    assignments[:] = 0
+    gains, throughput = np.empty(len(space)), bound
+    margin = 0.01 * tolerance * bound / len(rates)
+    yield improve(space.successors, rates, values, assignments, gains, margin)[:2]
+    for part in _LEAKS:
+        leak, anchor, moves = part * bound, values[0].copy(), 1
+        while moves:
+            factors = factor(pattern, station_rates(rates, assignments, space.operating), leak)
+            rewards = gains - leak * (values[0] - anchor)
+            # Solve once for the level and once for the differences, which the level would drown.
+            throughput += leak * accumulated(pattern, factors, rewards - throughput).max()
+            add_to_values(values, accumulated(pattern, factors, rewards - throughput))
+            del factors
+            low, high, moves = improve(space.successors, rates, values, assignments, gains, margin)
+            yield low, high

@@ -19,6 +19,7 @@ from tandem_env._states import StateSpace, TooLargeError, state_space
 METHODS = ("auto", "policy_iteration", "value_iteration")
 _WORK_PER_CALL = 3e8  # Python regains control this often, for progress and Ctrl-C
 _FACTORINGS_PER_SOLVE = 15
+_ROUNDS_TO_NARROW = 40
 
 
 class ConvergenceError(RuntimeError):
@@ -101,7 +102,8 @@ def optimum(
             break
     raise ConvergenceError(
         f"{used.replace('_', ' ')} had not converged after {iterations:,} iterations: the optimum is between "
-        f"{max(low, 0):.12g} and {min(high, bound):.12g}; raise tolerance or max_iterations, or try another method"
+        f"{max(low, 0):.12g} and {min(high, bound):.12g}; "
+        "raise tolerance or max_iterations, or try another method"
     )
 
 
@@ -116,25 +118,33 @@ def _steps(
     max_iterations: int,
 ) -> Iterator[tuple[float, float, str, int]]:
     """Yield the bounds, the method at work and the iterations so far."""
-    # Longer buffers take more sweeps to cross.
-    sweeps = min(12 + space.places // 8, 200)
+    sweeps = min(12 + space.places // 8, 200)  # longer buffers take more sweeps to cross
     round_work = len(space) * len(rates) * (sweeps + 2 * rates.shape[1])
-    patience = max(40, int(_FACTORINGS_PER_SOLVE * rough_work(space) / round_work))
-    rounds_per_call = max(1, min(int(_WORK_PER_CALL / round_work), patience))
-    iterations, pattern = 0, pattern_for(space) if method == "policy_iteration" else None
-    if method == "policy_iteration" and pattern is None:
-        raise TooLargeError(
-            f"policy iteration would need too much memory for these {len(space):,} states; use method='auto'"
-        )
-    while pattern is None:
+    rounds_per_call = max(1, min(int(_WORK_PER_CALL / round_work), _ROUNDS_TO_NARROW))
+    switch_at = {"policy_iteration": 0.0, "value_iteration": np.inf}.get(
+        method, max(_ROUNDS_TO_NARROW, _FACTORINGS_PER_SOLVE * rough_work(space) / round_work)
+    )
+    iterations, narrowest, narrowed_at, careful = 0, np.inf, 0, False
+    while True:
+        if iterations >= switch_at:
+            switch_at, pattern = np.inf, pattern_for(space)
+            if pattern is not None:
+                for low, high in policy_iteration(space, pattern, rates, values, assignments, tolerance):
+                    iterations += 1
+                    yield low, high, "policy_iteration", iterations
+            elif method == "policy_iteration":
+                raise TooLargeError(
+                    f"policy iteration would need too much memory for these {len(space):,} states; "
+                    "use the method 'auto'"
+                )
+            if method == "policy_iteration":
+                return
         rounds = min(rounds_per_call, max_iterations - iterations)
         low, high, throughput, used = iterate(
-            space.successors, rates, values, assignments, throughput, tolerance, rounds, sweeps
+            space.successors, rates, values, assignments, throughput, tolerance, rounds, sweeps, careful
         )
         iterations += used
         yield low, high, "value_iteration", iterations
-        if method == "auto" and iterations >= patience:
-            method, pattern = "value_iteration", pattern_for(space)
-    bounds = policy_iteration(space, pattern, rates, values, assignments, throughput, tolerance)
-    for count, (low, high) in enumerate(bounds, iterations):
-        yield low, high, "policy_iteration", count
+        if high - low < 0.99 * narrowest:
+            narrowest, narrowed_at = high - low, iterations
+        careful |= iterations - narrowed_at >= _ROUNDS_TO_NARROW

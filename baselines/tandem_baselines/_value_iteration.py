@@ -4,11 +4,14 @@ Let T[s] be the expected time for k more jobs to pass the first station. Every o
 leads to a lower state index, so one sweep in index order takes k to k + 1 exactly, however many
 ticks that needs. T comes to rise by 1 / throughput a sweep, and h = -throughput * T. The sweeps
 work on the correction to h, not on h, so they lose no precision as it converges.
+
+With rates far apart, holding the policy fixed between improvements can oscillate. `careful` rounds
+choose anew in every sweep: several times slower, but plain value iteration, which converges.
 """
 
 import numpy as np
 
-from tandem_baselines._bellman import add_to_values, improve
+from tandem_baselines._bellman import add_to_values, completion_worths, improve
 from tandem_env._compile import Array, compiled
 
 
@@ -22,6 +25,7 @@ def iterate(
     tolerance: float,
     rounds: int,
     sweeps: int,
+    careful: bool,
 ) -> tuple[float, float, float, int]:
     """Return the bounds, the throughput estimate to resume from, and the rounds used."""
     size, servers = assignments.shape
@@ -38,11 +42,15 @@ def iterate(
         for state in range(size):
             surplus[state] = (surplus[state] - throughput) * holding[state]
             change[state] = 0.0
-        for _ in range(sweeps - 1):
-            _sweep(targets, chances, surplus, change)
-        for state in range(size):
-            before[state] = change[state]
-        _sweep(targets, chances, surplus, change)
+        worths = completion_worths(successors if careful else successors[:0], values)
+        for sweep in range(sweeps):
+            if sweep == sweeps - 1:
+                for state in range(size):
+                    before[state] = change[state]
+            if careful:
+                _choosing_sweep(successors, rates, worths, throughput, change)
+            else:
+                _sweep(targets, chances, surplus, change)
         drift = 0.0
         for state in range(size):
             drift += change[state] - before[state]
@@ -85,3 +93,27 @@ def _sweep(targets: Array, chances: Array, surplus: Array, change: Array) -> Non
         for server in range(targets.shape[1]):
             total += chances[state, server] * change[targets[state, server]]
         change[state] = total
+
+
+@compiled
+def _choosing_sweep(successors: Array, rates: Array, worths: Array, throughput: float, change: Array) -> None:
+    """Give each state its best ratio of surplus to total rate, found by Newton's method."""
+    for state in range(len(change)):
+        guess = change[state]
+        for attempt in range(100):
+            surplus, total = -throughput, 0.0
+            for server in range(len(rates)):
+                best, best_rate = -np.inf, 0.0
+                for station in range(rates.shape[1]):
+                    rate, successor = rates[server, station], successors[state, station]
+                    if rate > 0 and successor >= 0:
+                        value = rate * (worths[state, station] + change[successor] - guess)
+                        if value > best:
+                            best, best_rate = value, rate
+                if best_rate:
+                    surplus, total = surplus + best, total + best_rate
+            improved = guess + surplus / total
+            if attempt and improved <= guess:
+                break
+            guess = improved
+        change[state] = guess

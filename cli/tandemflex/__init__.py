@@ -1,0 +1,1 @@
+"""The `tandemflex` command. It has no Python interface of its own."""

@@ -1,0 +1,45 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
+
+.PHONY: demo test lint wheel speed recipes
+
+demo: .venv/.agents
+	$(BIN)/tandemflex demo
+
+test: .venv/.dev
+	$(BIN)/pytest --numprocesses 2
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+wheel: .venv/.dev
+	$(BIN)/python .ci/check_wheel.py
+
+speed: .venv/.peers
+	$(BIN)/python benchmarks/speed.py
+
+recipes: .venv/.recipes
+	$(BIN)/pytest -m recipes
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.agents: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable ".[agents]"
+	touch $@
+
+.venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable ".[agents,cluster,dev]"
+	touch $@
+
+.venv/.peers: .venv/.agents
+	$(INSTALL) --editable ".[peers]"
+	touch $@
+
+.venv/.recipes: .venv/.dev
+	$(INSTALL) --editable ".[recipes]"
+	touch $@

@@ -1,0 +1,165 @@
+"""Whom to cross-train, and where one more skill or buffer place would pay."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from tandem_baselines._parallel import Progress, in_order
+from tandem_baselines._skills import Skills, critical_skills, skills_of
+from tandem_baselines._solver import solve
+from tandem_baselines._structures import count_structures, list_structures, structure_bounds
+from tandem_env._allocation import capacity
+from tandem_env._checks import whole_number
+from tandem_env._line import Line, checked_line
+from tandem_env._states import TooLargeError, state_count_text, state_space
+
+MAX_STRUCTURES = 200_000
+MAX_SEARCH_STATES = 2_000_000_000
+_STATES_WORTH_A_PROCESS = 200_000
+_WAVE = 32  # structures solved between prunings; fixed, so that results do not depend on the workers
+
+
+@dataclass(frozen=True)
+class Structure:
+    """A choice of skills (each server's stations, from 1), with its exact optimum and its LP bound."""
+
+    skills: Skills
+    throughput: float
+    bound: float
+    is_lp_choice: bool
+    line: Line
+
+
+@dataclass(frozen=True)
+class SkillRanking:
+    """The best structures with a given number of skills.
+
+    Attributes:
+        structures: the best, best first.
+        lp_choice: the structure of `critical_skills`, whatever its rank and size.
+        full_throughput: the optimum with every potential skill.
+        candidates, solved: how many structures there are, and how many the LP bound did not rule out.
+    """
+
+    structures: tuple[Structure, ...]
+    lp_choice: Structure
+    full_throughput: float
+    candidates: int
+    solved: int
+
+
+@dataclass(frozen=True)
+class Addition:
+    """One more skill for `server` at `station`, or with `server` None, one more place before `station`.
+
+    Both are numbered from 1. `throughput` is the new optimum and `gain` its rise.
+    """
+
+    server: int | None
+    station: int
+    throughput: float
+    gain: float
+
+
+def rank_skills(
+    potential: Line,
+    skills: int | None = None,
+    *,
+    top: int = 10,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> SkillRanking:
+    """Rank the ways to keep `skills` of the potential rates, by exact optimum.
+
+    By default it keeps M + N - 1, which is as many as the LP ever needs. `jobs` and `scheduler`
+    choose local processes or a Dask cluster; a small search needs neither.
+    """
+    rates, states = checked_line(potential)._rates, len(state_space(potential))
+    available = int(np.count_nonzero(rates))
+    if skills is None:
+        skills = min(sum(rates.shape) - 1, available)
+    skills = whole_number(skills, "the number of skills", max(rates.shape), available)
+    top = whole_number(top, "top", 1)
+    size = count_structures(rates > 0, skills)
+    if size > MAX_STRUCTURES or size * states > MAX_SEARCH_STATES:
+        raise TooLargeError(
+            f"this search has up to {state_count_text(size)} structures of {states:,} states each, and the "
+            f"limits are {MAX_STRUCTURES:,} structures and {MAX_SEARCH_STATES:,} states in all; write 0 for "
+            "skills that you would not train, or use critical_skills and additions"
+        )
+    masks = list_structures(rates > 0, skills)
+    if not len(masks):
+        raise ValueError(f"no {skills} of these skills cover every server and station; allow more")
+    bounds = structure_bounds(rates, masks)
+    order = np.argsort(-bounds, kind="stable")
+    critical = critical_skills(potential)
+
+    def structure(line: Line, throughput: float) -> Structure:
+        kept = skills_of(line._rates)
+        return Structure(kept, throughput, capacity(line).throughput, kept == critical.skills, line)
+
+    found: list[tuple[float, Line]] = []
+    for start in range(0, len(order), _WAVE):
+        to_beat = found[top - 1][0] if len(found) >= top else 0.0
+        wave = [
+            potential.replace(rates=rates * masks[k])
+            for k in order[start : start + _WAVE]
+            if bounds[k] >= to_beat
+        ]
+        if not wave:
+            break
+        found += zip(_optima(wave, jobs, scheduler), wave, strict=True)
+        found.sort(key=lambda entry: -entry[0])
+        if progress:
+            progress(len(found), max(len(found), int((bounds >= to_beat).sum())))
+    return SkillRanking(
+        tuple(structure(line, throughput) for throughput, line in found[:top]),
+        structure(critical.line, _optimal_throughput(critical.line)),
+        _optimal_throughput(potential),
+        len(masks),
+        len(found),
+    )
+
+
+def additions(
+    line: Line, potential: Line | None = None, *, jobs: int | None = None, scheduler: str | None = None
+) -> tuple[Addition, ...]:
+    """What one more buffer place, or one more of the `potential` skills, would add. Best first."""
+    rates = checked_line(line)._rates
+    offered = rates if potential is None else checked_line(potential)._rates
+    if offered.shape != rates.shape:
+        raise ValueError(
+            "the potential rates are {} x {} and the line is {} x {}; "
+            "give the same servers and stations".format(*offered.shape, *rates.shape)
+        )
+    for kind in ("server_names", "station_names"):
+        ours, theirs = getattr(line, kind), getattr(potential or line, kind)
+        if any(name in theirs and name != other for name, other in zip(ours, theirs, strict=True)):
+            raise ValueError(
+                f"the potential rates have the {kind.replace('_', ' ')} in another order; match them"
+            )
+    changes: dict[tuple[int | None, int], Line] = {}
+    for server, station in np.argwhere((offered > 0) & (rates == 0)).tolist():
+        trained = rates.copy()
+        trained[server, station] = offered[server, station]
+        changes[server + 1, station + 1] = line.replace(rates=trained)
+    for gap, one_more in enumerate(np.eye(len(line.buffers), dtype=int)):
+        changes[None, gap + 2] = line.replace(buffers=line._buffers + one_more)
+    state_space(max(changes.values(), key=lambda changed: changed.n_states))  # refuse before solving any
+    base, *optima = _optima([line, *changes.values()], jobs, scheduler)
+    found = (Addition(*where, new, max(new - base, 0.0)) for where, new in zip(changes, optima, strict=True))
+    return tuple(sorted(found, key=lambda addition: -addition.gain))
+
+
+def _optima(lines: Sequence[Line], jobs: int | None, scheduler: str | None) -> list[float]:
+    if jobs is None and scheduler is None and sum(line.n_states for line in lines) < _STATES_WORTH_A_PROCESS:
+        jobs = 1
+    tasks: list[Callable[[], float]] = [partial(_optimal_throughput, line) for line in lines]
+    return in_order(tasks, jobs, scheduler, None)
+
+
+def _optimal_throughput(line: Line) -> float:
+    return solve(line).throughput

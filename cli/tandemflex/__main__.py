@@ -1,0 +1,3 @@
+from tandemflex._main import main
+
+main()

@@ -1,0 +1,126 @@
+"""A line from a table: a row for each server, a column for each station, and a row of buffers."""
+
+import difflib
+import re
+from itertools import islice
+from typing import Any
+
+from tandem_env._cells import Cell, numbers, split_rows
+from tandem_env._line import MAX_SERVERS, MAX_STATIONS
+
+Row = list[Cell]
+_BUFFER_LABEL = re.compile(r"buffers?( (size|sizes|places|capacity|before))?( ?\(.*\))?:?", re.IGNORECASE)
+_CORNER_LABEL = re.compile(r"((server|worker|operator|name|station)s?\W*)+", re.IGNORECASE)
+_SUMMARY_LABEL = re.compile(r"(grand |sub)?(totals?|sum|average|mean):?", re.IGNORECASE)
+_MOST_ROWS = MAX_SERVERS + 50
+
+
+def table_fields(text: str) -> dict[str, Any]:
+    """The arguments of `Line` that the table gives."""
+    delimiter, all_rows = split_rows(text)
+    rows = list(islice(all_rows, _MOST_ROWS + 1))
+    if len(rows) > _MOST_ROWS:
+        raise ValueError(f"has over {_MOST_ROWS} rows; a line may have up to {MAX_SERVERS} servers")
+    rows = _trimmed(rows)
+    labelled = any(not row[0].is_number and not row[0].is_blank for row in rows[1:])
+    buffer_rows = [row for row in rows[1:] if _BUFFER_LABEL.fullmatch(row[0].text)]
+    if len(buffer_rows) > 1:
+        raise ValueError(f"{buffer_rows[1][0]} starts a second buffer row; keep one")
+    rows = [row for row in rows if row not in buffer_rows]
+    has_header = _is_header(rows[0], labelled)
+    labelled |= bool(_CORNER_LABEL.fullmatch(rows[0][0].text)) or (has_header and not rows[0][0].text)
+    labelled |= not has_header and not (rows[0][0].is_number or rows[0][0].is_blank)
+    first = int(labelled)
+    header, servers = (rows[0][first:], rows[1:]) if has_header else (None, rows)
+    if not servers:
+        raise ValueError("has no rates; add a row for each server below the stations' names")
+
+    values = numbers((cell for row in servers + buffer_rows for cell in row[first:]), delimiter)
+    fields: dict[str, Any] = {"rates": [[values.get(cell, 0.0) for cell in row[first:]] for row in servers]}
+    if header:
+        fields["station_names"] = _names(header, "station")
+    if labelled:
+        fields["server_names"] = _names([row[0] for row in servers], "server")
+    if buffer_rows:
+        fields["buffers"] = _buffers(buffer_rows[0][1:], values)
+    return fields
+
+
+def _trimmed(rows: list[Row]) -> list[Row]:
+    """Without titles, comments and empty columns, and all of one width."""
+    rows = [row for row in rows if not (row[0].text.startswith("#") and not any(c.is_number for c in row))]
+    while rows and _is_title(rows[0], rows[1:]):
+        rows = rows[1:]
+    if not rows:
+        raise ValueError("holds no table; give a row for each server and a column for each station")
+    used = sorted({cell.column for row in rows for cell in row if cell.text})
+    if len(used) > MAX_STATIONS + 1:
+        raise ValueError(f"has {len(used):,} columns; a line may have up to {MAX_STATIONS} stations")
+    for row in rows:
+        # A short row may have lost a cell anywhere, and filling it up would move rates to other stations.
+        if len(row) < used[-1]:
+            widest = next(other for other in rows if len(other) >= used[-1] and other[used[-1] - 1].text)
+            raise ValueError(
+                f"row {row[0].row} has {len(row)} cells but row {widest[0].row} has {used[-1]}; "
+                "give every row a cell for each station (empty if untrained), quote decimal commas, "
+                "and remove notes"
+            )
+    return [[row[column - 1] for column in used] for row in rows]
+
+
+def _is_title(row: Row, below: list[Row]) -> bool:
+    """A lone text, or any words that stand above another row of words."""
+    filled = [cell for cell in row if cell.text]
+    if len(filled) == 1 and not filled[0].is_number:
+        return True
+    header_follows = any(
+        sum(not (cell.is_number or cell.is_blank) for cell in other) > 1
+        and not any(cell.is_number for cell in other)
+        for other in below[:5]
+    )
+    return (
+        header_follows
+        and sum(cell.is_number for cell in filled) <= 1
+        and not filled[0].is_number
+        and (len(filled) < max(sum(bool(cell.text) for cell in other) for other in below[:5]))
+    )
+
+
+def _is_header(row: Row, labelled: bool) -> bool:
+    cells = row[1:]
+    words = [cell for cell in cells if not (cell.is_number or cell.is_blank)]
+    if _CORNER_LABEL.fullmatch(row[0].text) or (labelled and not row[0].text):
+        return True
+    if len(words) == len(cells):
+        return True
+    if labelled and [cell.text for cell in cells] == [str(k) for k in range(1, len(row))]:
+        raise ValueError(
+            f"row {row[0].row} could be station numbers or a server's rates; "
+            "write 'server' in its first cell, or write the rates as 1.0, 2.0, ..."
+        )
+    return len(words) > 1 and not any(cell.is_number for cell in cells)
+
+
+def _names(cells: Row, kind: str) -> list[str]:
+    for cell in cells:
+        if not cell.text:
+            raise ValueError(f"{cell} should name a {kind}; fill it in, or remove what stands with it")
+        if _SUMMARY_LABEL.fullmatch(cell.text):
+            raise ValueError(f"{cell} looks like a summary, not a {kind}; remove it or rename it")
+        if kind == "server" and difflib.get_close_matches(
+            cell.text.lower(), ["buffer", "buffers"], cutoff=0.8
+        ):
+            raise ValueError(f"{cell} looks like a misspelt 'buffer' row; correct it, or rename the server")
+    return [cell.text for cell in cells]
+
+
+def _buffers(cells: Row, values: dict[Cell, float]) -> list[float]:
+    if values.get(cells[0], 0):
+        raise ValueError(
+            f"{cells[0]} puts a buffer before the first station, which has none; "
+            "write each buffer under the station that it feeds"
+        )
+    for cell in cells[1:]:
+        if not cell.text:
+            raise ValueError(f"{cell} has no buffer size; write 0 if there is no room before that station")
+    return [values.get(cell, 0) for cell in cells[1:]]
