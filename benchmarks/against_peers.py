@@ -119,8 +119,8 @@ def simulators() -> Rows:
     seconds, estimate = timed(partial(simulate, line, policy, jobs=10_000_000))
     agree(estimate.throughput, exact, 0.002, "simulate and evaluate")
 
-    # One batch of jobs at time 0 stands for the endless supply, and costs Ciw no arrival events later.
-    jobs, horizon = 12_000, 10_000
+    # A loop with more jobs than the line can hold is an endless supply that costs Ciw no arrivals.
+    jobs, horizon = 12, 10_000
     peer_seconds, finished = 0.0, 0
     for seed in range(5):
         ciw.seed(seed)
@@ -128,14 +128,13 @@ def simulators() -> Rows:
             arrival_distributions=[ciw.dists.Sequential([0.0, float("inf")]), None, None],
             batching_distributions=[ciw.dists.Deterministic(size) for size in (jobs, 1, 1)],
             service_distributions=[ciw.dists.Exponential(rate) for rate in rates],
-            routing=[[0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [0.0, 0.0, 0.0]],
+            routing=[[0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [1.0, 0.0, 0.0]],
             number_of_servers=[1, 1, 1],
             queue_capacities=[float("inf"), *buffers],
         )
         peer = ciw.Simulation(network)
-        peer.simulate_until_max_time(1e-9)
         peer_seconds += timed(partial(peer.simulate_until_max_time, horizon))[0]
-        finished += len(peer.nodes[-1].all_individuals)
+        finished += sum(record.node == 3 for record in peer.get_all_records())
     agree(finished / (5 * horizon), exact, 0.015, "Ciw and evaluate")
     us, them = 3 * estimate.jobs / seconds, 3 * finished / peer_seconds
     yield [

@@ -7,7 +7,7 @@ import numpy as np
 
 from tandem_env._checks import whole_number
 from tandem_env._compile import Array, compiled
-from tandem_env._dynamics import count_change, station_flags
+from tandem_env._dynamics import count_change, mark_stations
 from tandem_env._line import State
 from tandem_env._streams import stream, uniforms
 from tandem_env._task import Task
@@ -25,8 +25,11 @@ class Batch:
             else whole_number(max_episode_steps, "max_episode_steps", 1)
         )
         self.everyone = np.ones(copies, bool)
-        self.states = np.zeros((copies, task.line.n_stations - 1), np.int32)
-        self.operating = task.line._operating(self.states)
+        # Column by column in memory, so that the loops over copies run on vector instructions.
+        self.states = np.zeros((copies, task.line.n_stations - 1), np.int32, order="F")
+        self.operating = np.empty((copies, task.line.n_stations), bool, order="F")
+        self._blocked = np.empty_like(self.operating)
+        self._mark_stations()
         self.assignments = np.zeros((copies, task.line.n_servers), np.int64)
         self.departures = np.zeros(copies, np.int64)
         self.steps = np.zeros(copies, np.int64)
@@ -47,19 +50,22 @@ class Batch:
     def restart(self, which: Array, state: State | Array | int = 0) -> None:
         self.states[which] = state
         self.assignments[which] = self.steps[which] = self.departures[which] = 0
-        self.operating = self.task.line._operating(self.states)
+        self._mark_stations()
 
     def tick(self, actions: Any, active: Array) -> tuple[Array, Array]:
         """Advance the active copies, and return the rewards and which episodes are over."""
         task = self.task
-        self.assignments = task.codec.assignments(actions, self.copies).copy()
+        self.assignments = task.codec.assignments(actions, self.copies)
         draws = uniforms(self._streams, active)
-        rewards, finished = work(
+        rewards, finished = _work(
             self.assignments, self.operating, draws, task.starts, task.ends, task.progress
         )
         _move_jobs(self.states, finished, active, rewards, task.pays_departures, self.departures, self.steps)
-        self.operating = station_flags(self.states, task.line._buffers)[1]
+        self._mark_stations()
         return rewards, self.steps >= self._horizon
+
+    def _mark_stations(self) -> None:
+        mark_stations(self.states, self.task.line._buffers, self._blocked, self.operating)
 
     def observations(self) -> Array:
         return self.task.codec.observations(self.states, self.operating)
@@ -76,20 +82,24 @@ class Batch:
 
 
 @compiled
-def work(
+def _work(
     assignments: Array, operating: Array, draws: Array, starts: Array, ends: Array, progress: Array
 ) -> tuple[Array, Array]:
     """Each copy's progress reward, and the station (from 1) that finished a job, or 0."""
     rewards, finished = np.zeros(len(draws)), np.zeros(len(draws), np.int32)
-    # Copies in the inner loop, and no branch on the draw: the outcome cannot be predicted.
+    # The outcome of a draw cannot be predicted, so nothing may branch on it. Flags are read as numbers,
+    # and the two loops are kept apart, because the compiler would turn either back into a branch.
+    flags, chosen = operating.view(np.uint8), np.empty(len(draws), np.int32)
+    limits = np.empty(len(draws))
     for server in range(len(starts)):
-        start = starts[server]
         for copy in range(len(draws)):
             station = np.uint64(assignments[copy, server])
-            works = operating[copy, station - np.uint64(station > 0)]
-            rewards[copy] += progress[server, station] * works
-            hit = works & (start <= draws[copy]) & (draws[copy] < ends[server, station])
-            finished[copy] += np.int32(station) * hit
+            station *= flags[copy, station - np.uint64(station > 0)]
+            rewards[copy] += progress[server, station]
+            chosen[copy], limits[copy] = station, ends[server, station]
+        start = starts[server]
+        for copy in range(len(draws)):
+            finished[copy] += chosen[copy] * ((start <= draws[copy]) & (draws[copy] < limits[copy]))
     return rewards, finished
 
 
@@ -105,10 +115,11 @@ def _move_jobs(
 ) -> None:
     for copy in range(len(states)):
         finished[copy] *= active[copy]
+        steps[copy] += active[copy]
+    for copy in range(len(states)):
         left = finished[copy] > states.shape[1]
         rewards[copy] = (rewards[copy] + (left & pays_departures)) * active[copy]
         departures[copy] += left
-        steps[copy] += active[copy]
     for k in range(states.shape[1]):
         for copy in range(len(states)):
             states[copy, k] += count_change(k, finished[copy] - 1)

@@ -69,14 +69,14 @@ class Codec:
     def observations(self, states: Array, operating: Array) -> Array:
         if self.observation_mode == "features":
             return _features(states, operating, self._most)
-        return states.astype(np.int64) if self._space is None else self._space.index(states)
+        return states.astype(np.int64, "C") if self._space is None else self._space.index(states)
 
     def states(self, observations: Array) -> Array:
         """The inverse of `observations`; it refuses what this line cannot have produced."""
         if self._space is not None:
             if ((observations < 0) | (observations >= len(self._space))).any():
                 raise ValueError(f"a state index must be from 0 to {len(self._space) - 1}")
-            return self._space.states.take(observations, axis=0)
+            return np.asarray(self._space.states[observations])
         counts = observations[:, : len(self._most)]
         if self.observation_mode == "features":
             counts = counts * self._most
@@ -102,7 +102,7 @@ class Codec:
             raise ValueError(f"the actions are outside the space; give {count} actions, each {wanted}")
         if self.joint:
             return self.all_assignments.take(array.astype(np.intp, copy=False), axis=0)
-        return np.ascontiguousarray(array, np.int64)
+        return np.array(array, np.int64, order="C")
 
     @cached_property
     def all_assignments(self) -> Array:
@@ -159,16 +159,17 @@ def _features(states: Array, operating: Array, most: Array) -> Array:
         scale = 1.0 / most[k]
         for row in range(len(states)):
             features[row, k] = states[row, k] * scale
+    flags = operating.view(np.uint8)  # converting a bool would branch
     for station in range(len(most) + 1):
         for row in range(len(states)):
-            features[row, len(most) + station] = operating[row, station]
+            features[row, len(most) + station] = flags[row, station]
     return features
 
 
 @compiled
 def _as_binary_numbers(flags: Array) -> Array:
-    numbers = np.zeros(len(flags), np.intp)
+    numbers, digits = np.zeros(len(flags), np.intp), flags.view(np.uint8)
     for bit in range(flags.shape[1]):
         for row in range(len(flags)):
-            numbers[row] += np.intp(flags[row, bit]) << bit
+            numbers[row] += np.intp(digits[row, bit]) << bit
     return numbers

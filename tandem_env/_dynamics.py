@@ -18,31 +18,34 @@ def ceiling(buffer: Any, next_blocked: Any) -> Any:
 
 
 @inlined
-def mark_stations(counts: Array, row: int, buffers: Array, blocked: Array, operating: Array) -> None:
-    """Fill one row of `blocked` and `operating` from that row of `counts`."""
-    is_blocked = False
-    for k in range(len(buffers) - 1, -1, -1):
-        blocked[row, k + 1] = is_blocked
-        operating[row, k + 1] = (counts[row, k] > 0) & (not is_blocked)
-        is_blocked = counts[row, k] == ceiling(buffers[k], is_blocked)
-    blocked[row, 0] = is_blocked
-    operating[row, 0] = not is_blocked
-
-
-@inlined
 def count_change(k: Any, station: Any) -> Any:
     """What a completion at `station` adds to count k."""
     return 1 * (k == station) - 1 * (k + 1 == station)
 
 
-@compiled
 def station_flags(states: Array, buffers: Array) -> tuple[Array, Array]:
     """Which stations are blocked and which operate, each of shape (states, N)."""
     blocked = np.empty((len(states), len(buffers) + 1), np.bool_)
     operating = np.empty_like(blocked)
-    for row in range(len(states)):
-        mark_stations(states, row, buffers, blocked, operating)
+    mark_stations(states, buffers, blocked, operating)
     return blocked, operating
+
+
+@compiled
+def mark_stations(states: Array, buffers: Array, blocked: Array, operating: Array) -> None:
+    """Work backwards from the last station, which is never blocked."""
+    held, working = blocked.view(np.uint8), operating.view(np.uint8)
+    for row in range(len(states)):
+        held[row, len(buffers)] = 0
+    for k in range(len(buffers) - 1, -1, -1):
+        counts, before, after, works = states[:, k], held[:, k], held[:, k + 1], working[:, k + 1]
+        buffer = buffers[k]
+        for row in range(len(states)):
+            before[row] = counts[row] == ceiling(buffer, np.int64(after[row]))
+        for row in range(len(states)):
+            works[row] = np.uint8(counts[row] > 0) > after[row]
+    for row in range(len(states)):
+        working[row, 0] = held[row, 0] ^ 1
 
 
 def starved_flags(states: Array) -> Array:

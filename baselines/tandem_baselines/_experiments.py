@@ -56,7 +56,7 @@ def few_skills(stations: int, buffer: int, random: np.random.Generator) -> Array
 
 
 def four_skills(random: np.random.Generator) -> Array:
-    """For each case of Table 1: Policies 1 to 3, its optimum, the six-skill optimum, and 1 if it is chosen."""
+    """For each case of Table 1: Policies 1 to 3, its optimum, the six-skill optimum, 1 if chosen."""
     rates = _rates(random, 3)
     buffers = tuple(random.integers(11, size=2).tolist())
     space, rows = space_for(buffers), np.zeros((len(CASES), 6))

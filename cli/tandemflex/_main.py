@@ -1,4 +1,4 @@
-"""The command's entry point: it gathers the subcommands, and turns bad input into one line."""
+"""Gathers the subcommands, and turns bad input into one line."""
 
 import os
 import sys
@@ -7,6 +7,7 @@ from typing import Any
 
 import typer
 
+from tandem_baselines import ConvergenceError
 from tandemflex import _agent_commands, _line_commands, _study_commands
 from tandemflex._terminal import printable
 
@@ -32,8 +33,6 @@ for _command in (
 
 
 def run(arguments: list[str]) -> int:
-    from tandem_baselines import ConvergenceError
-
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -54,13 +53,6 @@ def run(arguments: list[str]) -> int:
         if type(error).__name__ in ("TerminatedWorkerError", "KilledWorker"):
             return _fail("a worker process died, perhaps for lack of memory; run again with fewer --jobs", 1)
         raise
-
-
-def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # names can hold letters that the terminal cannot show
-            stream.reconfigure(errors="backslashreplace")
-    sys.exit(run(sys.argv[1:]))
 
 
 def _fail(message: str, status: int) -> int:

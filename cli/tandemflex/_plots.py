@@ -76,7 +76,7 @@ def policy_maps(line: Line, tables: Mapping[str, Array], kind: str = "png") -> b
         axes.imshow(grid, ListedColormap(colours), vmin=-0.5, vmax=line.n_stations + 0.5, **style)
         if len(cells) <= _MOST_LABELLED_CELLS and len(grid[0]) <= 20 and len(grid) <= 20:
             for (x, y), station in zip(cells, stations, strict=True):
-                axes.text(x, y, str(station or "-"), ha="center", va="center", fontsize=9)
+                axes.text(x, y, str(station), ha="center", va="center", fontsize=9)
         axes.set_title(
             _short(line.server_names[server]) + (f": {_short(label)}" if label else ""), fontsize=10
         )
@@ -84,7 +84,7 @@ def policy_maps(line: Line, tables: Mapping[str, Array], kind: str = "png") -> b
             axis.set_label_text(f"jobs for {_short(name)}")
             axis.set_major_locator(MaxNLocator(8, integer=True))
         axes.yaxis.set_visible(line.n_stations > 2)
-    keys = [Patch(color=colours[j], label=f"{j or '-'} = {_short(place(line, j))}") for j in sorted(used)]
+    keys = [Patch(color=colours[j], label=f"{j} = {_short(place(line, j))}") for j in sorted(used)]
     figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 2 * columns), frameon=False)
     if held:
         fixed = ", ".join(

@@ -114,7 +114,9 @@ def _sections(result: Benchmark) -> Iterator[str]:
         for k, learner in enumerate(dict.fromkeys(r["learner"] for r in result.runs if r in runs)):
             own = [run for run in runs if run["learner"] == learner]
             if line["basis"] == "optimum":
-                yield f"<details{' open' * (k == 0)}>{''.join(_diagnosis(line, own[(len(own) - 1) // 2]))}</details>"
+                yield "<details>" if k else "<details open>"
+                yield from _diagnosis(line, own[(len(own) - 1) // 2])
+                yield "</details>"
 
 
 def _diagnosis(record: dict[str, Any], run: dict[str, Any]) -> Iterator[str]:

@@ -60,7 +60,7 @@ def progress_bar(label: str, *, at_once: bool = False) -> Iterator[Callable[...,
 
     def update(done: float, total: float, *ignored: Any) -> None:
         nonlocal bar
-        if bar is None and (at_once or time.monotonic() - started > _QUIET_SECONDS):
+        if bar is None and done < total and (at_once or time.monotonic() - started > _QUIET_SECONDS):
             from rich import progress
 
             columns = (progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn())
