@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any
 
 from tandem_env._cells import Cell, numbers, split_rows
@@ -21,12 +21,12 @@ def table_fields(text: str) -> dict[str, Any]:
     rows = list(islice(all_rows, _MOST_ROWS + 1))
     if len(rows) > _MOST_ROWS:
         raise ValueError(f"has over {_MOST_ROWS} rows; a line may have up to {MAX_SERVERS} servers")
-    rows = _trimmed(rows)
-    labelled = any(not row[0].is_number and not row[0].is_blank for row in rows[1:])
+    rows = _trimmed(rows, delimiter)
     buffer_rows = [row for row in rows[1:] if _BUFFER_LABEL.fullmatch(row[0].text)]
     if len(buffer_rows) > 1:
         raise ValueError(f"{buffer_rows[1][0]} starts a second buffer row; keep one")
     rows = [row for row in rows if row not in buffer_rows]
+    labelled = any(not row[0].is_number and not row[0].is_blank for row in rows[1:])
     has_header = _is_header(rows[0], labelled)
     labelled |= bool(_CORNER_LABEL.fullmatch(rows[0][0].text)) or (has_header and not rows[0][0].text)
     labelled |= not has_header and not (rows[0][0].is_number or rows[0][0].is_blank)
@@ -35,18 +35,20 @@ def table_fields(text: str) -> dict[str, Any]:
     if not servers:
         raise ValueError("has no rates; add a row for each server below the stations' names")
 
-    values = numbers((cell for row in servers + buffer_rows for cell in row[first:]), delimiter)
+    cells = [cell for row in servers for cell in row[first:]] + [c for row in buffer_rows for c in row[1:]]
+    values = numbers(cells, delimiter)
     fields: dict[str, Any] = {"rates": [[values.get(cell, 0.0) for cell in row[first:]] for row in servers]}
     if header:
         fields["station_names"] = _names(header, "station")
     if labelled:
         fields["server_names"] = _names([row[0] for row in servers], "server")
     if buffer_rows:
-        fields["buffers"] = _buffers(buffer_rows[0][1:], values)
+        # With no column of names, the row's label stands where the first station's cell would.
+        fields["buffers"] = _buffers(buffer_rows[0][first:], values)
     return fields
 
 
-def _trimmed(rows: list[Row]) -> list[Row]:
+def _trimmed(rows: list[Row], delimiter: str) -> list[Row]:
     """Without titles, comments and empty columns, and all of one width."""
     rows = [row for row in rows if not (row[0].text.startswith("#") and not any(c.is_number for c in row))]
     while rows and _is_title(rows[0], rows[1:]):
@@ -65,7 +67,23 @@ def _trimmed(rows: list[Row]) -> list[Row]:
                 "give every row a cell for each station (empty if untrained), quote decimal commas, "
                 "and remove notes"
             )
+    if delimiter == ",":
+        _refuse_split_decimals(rows)
     return [[row[column - 1] for column in used] for row in rows]
+
+
+def _refuse_split_decimals(rows: list[Row]) -> None:
+    """An unquoted 9,5 pushes the later cells along, which empty cells at the row's end would hide."""
+    if len(rows) > 2 and len({len(row) for row in rows[1:]}) == 1:
+        return
+    shortest = min(map(len, rows))
+    for row in rows:
+        for whole, fraction in pairwise(row):
+            if len(row) > shortest and whole.text.isdigit() and fraction.text.isdigit():
+                raise ValueError(
+                    f"row {whole.row} has {len(row)} cells where another has {shortest}; "
+                    "write decimals with a point, and give every row the same number of commas"
+                )
 
 
 def _is_title(row: Row, below: list[Row]) -> bool:

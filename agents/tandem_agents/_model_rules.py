@@ -26,8 +26,8 @@ def action_chances(model: Any, observations: Any, masks: Array | None) -> Array:
     """What `predict(deterministic=False)` draws from: (n, actions), or (n, M, N+1) per server."""
     import torch
 
-    if hasattr(model, "exploration_rate"):
-        greedy, actions = greedy_actions(model, observations, None), int(model.action_space.n)
+    if hasattr(model.policy, "q_net"):
+        greedy, actions = greedy_actions(model, observations, None).ravel(), int(model.action_space.n)
         chances = np.full((len(greedy), actions), model.exploration_rate / actions)
         chances[np.arange(len(greedy)), greedy] += 1 - model.exploration_rate
         return chances

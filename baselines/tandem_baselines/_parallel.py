@@ -27,7 +27,12 @@ def as_finished(
             stack.enter_context(joblib.parallel_config("loky", inner_max_num_threads=1))
         else:
             stack.enter_context(_client(scheduler))
-            stack.enter_context(joblib.parallel_config("dask", wait_for_workers_timeout=60))
+            backend = stack.enter_context(joblib.parallel_config("dask", wait_for_workers_timeout=60))[
+                "backend"
+            ]
+            # Told of a single thread, joblib would pass the cluster over and work here.
+            threads = backend.effective_n_jobs
+            backend.effective_n_jobs = lambda n_jobs: max(threads(n_jobs), 2)
         pool = joblib.Parallel(
             min(workers, len(tasks)) if scheduler is None else -1,
             batch_size=1,

@@ -98,7 +98,7 @@ def _read_table(text: str, line: Line) -> tuple[list[list[int]], list[list[int]]
         for names in (["idle", *line.station_names], _place_names(line))
         for j, name in enumerate(names)
     }
-    places |= {"idle": 0, "-": 0}
+    places["idle"] = 0
     gaps, states, table = len(line.buffers), [], []
     for row in rows:
         if len(row) != len(expected):
@@ -119,10 +119,10 @@ def _whole(cell: Cell) -> int:
 
 def _place(cell: Cell, places: dict[str, int]) -> int:
     key = _key(cell.text)
-    if key in places:
-        return places[key]
+    if key in places or cell.is_blank:
+        return places.get(key, 0)
     numbered = re.fullmatch(r"(?:(.*) \()?([0-9]{1,3})\)?", key)
-    if not numbered or places.get(numbered[1], int(numbered[2])) != int(numbered[2]):
+    if not numbered or places.get(numbered[1], 0) not in (0, int(numbered[2])):
         raise ValueError(f"{cell} is not a station of this line; write its name, its number or 'idle'")
     return int(numbered[2])
 

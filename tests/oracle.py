@@ -1,0 +1,106 @@
+"""Second methods, written from the model's description and sharing no code with the packages."""
+
+from fractions import Fraction
+from itertools import product
+
+import numpy as np
+from scipy.optimize import linprog
+
+from tandem_env import Line
+
+
+def random_line(seed, servers=(1, 3), stations=(2, 4), buffers=2, decades=0.7, gaps=0.3):
+    random = np.random.default_rng(seed)
+    shape = (random.integers(servers[0], servers[1] + 1), random.integers(stations[0], stations[1] + 1))
+    while True:
+        rates = 10 ** random.uniform(0, decades, shape) * (random.random(shape) >= gaps)
+        if rates.any(axis=0).all() and rates.any(axis=1).all():
+            return Line(rates, random.integers(0, buffers + 1, shape[1] - 1))
+
+
+def four_skill_line(structure, buffers, random):
+    """From the paper's notation, such as "12-23"."""
+    trained = [[str(j) in own for j in (1, 2, 3)] for own in structure.split("-")]
+    return Line(random.uniform(0.5, 2.5, (2, 3)) * trained, buffers)
+
+
+STRUCTURES = "1-123 123-1 2-123 123-2 3-123 123-3 12-13 13-12 12-23 23-12 13-23 23-13".split()  # noqa: SIM905
+
+
+def is_blocked(line, state, j):
+    """A job is held at j when the buffer after it, and the next station, are taken."""
+    if j == len(state):
+        return False
+    in_service = 0 if is_blocked(line, state, j + 1) else 1
+    return state[j] > line.buffers[j] + in_service
+
+
+def moves(line, state):
+    """Station, from 0, to the state after its completion."""
+    found = {}
+    for j in range(line.n_stations):
+        if not is_blocked(line, state, j) and (j == 0 or state[j - 1] > 0):
+            counts = [0, *state, 0]
+            counts[j] -= 1
+            counts[j + 1] += 1
+            found[j] = tuple(counts[1:-1])
+    return found
+
+
+def states(line):
+    seen, todo = set(), [(0,) * len(line.buffers)]
+    while todo:
+        if (state := todo.pop()) not in seen:
+            seen.add(state)
+            todo += moves(line, state).values()
+    return sorted(seen)
+
+
+def generator_row(line, index, state, assignment):
+    row, departures = np.zeros(len(index)), 0.0
+    for j, target in moves(line, state).items():
+        rate = sum(line.rates[i][j] for i, place in enumerate(assignment) if place == j + 1)
+        row[index[target]] += rate
+        row[index[state]] -= rate
+        departures += rate * (j == line.n_stations - 1)
+    return row, departures
+
+
+def optimum(line):
+    """The decision process's own linear programme, over all actions, idling too."""
+    index = {state: k for k, state in enumerate(states(line))}
+    actions = list(product(range(line.n_stations + 1), repeat=line.n_servers))
+    rows, rewards = zip(*(generator_row(line, index, s, a) for s in index for a in actions), strict=True)
+    balance = np.vstack([np.transpose(rows), np.ones(len(rows))])
+    return -linprog(-np.array(rewards), A_eq=balance, b_eq=np.eye(len(balance))[-1]).fun
+
+
+def long_run(line, chances):
+    """Time shares by state and the throughput, by squaring the chain. `chances(state)` is a dict."""
+    index = {state: k for k, state in enumerate(states(line))}
+    generator, rewards = np.zeros((len(index),) * 2), np.zeros(len(index))
+    for state, k in index.items():
+        for assignment, chance in chances(state).items():
+            row, departures = generator_row(line, index, state, assignment)
+            generator[k] += chance * row
+            rewards[k] += chance * departures
+    chain = np.eye(len(index)) + generator / (2 * np.sum(line.rates))
+    for _ in range(60):
+        chain = chain @ chain
+        chain /= chain.sum(axis=1, keepdims=True)
+    return dict(zip(index, chain[0], strict=True)), chain[0] @ rewards
+
+
+def capacity(rates):
+    servers, stations = np.shape(rates)
+    work = np.hstack([*(-np.diag(row) for row in rates), np.ones((stations, 1))])
+    time = np.hstack([np.kron(np.eye(servers), np.ones(stations)), np.zeros((servers, 1))])
+    cost = -np.eye(work.shape[1])[-1]
+    return -linprog(cost, np.vstack([work, time]), [0] * stations + [1] * servers).fun
+
+
+def two_stations(first, second, buffer):
+    """An M/M/1/K queue with K = buffer + 2."""
+    load, size = Fraction(first) / Fraction(second), buffer + 2
+    empty = Fraction(1, size + 1) if load == 1 else (1 - load) / (1 - load ** (size + 1))
+    return second * float(1 - empty)

@@ -1,0 +1,145 @@
+import numpy as np
+import pytest
+
+import oracle
+import reference
+from tandem_baselines import (
+    evaluate,
+    fastest_station_policy,
+    last_station_policy,
+    paper_policy,
+    price_policy,
+    priority_policy,
+    random_policy,
+    solve,
+)
+from tandem_env import Line, preset
+
+
+def arbitrary_policy(line, seed):
+    """Often stalls, idles, or has several closed classes."""
+    random, table = np.random.default_rng(seed), {}
+    for state in oracle.states(line):
+        places = [j + 1 for j in oracle.moves(line, state)] + [0] * (seed % 3 == 0)
+        options = {tuple(random.choice(places, line.n_servers).tolist()) for _ in range(1 + seed % 2)}
+        table[state] = dict(zip(options, random.dirichlet(np.ones(len(options))), strict=True))
+    return table.get
+
+
+@pytest.fixture(params=["direct", "sweeps"])
+def either_method(request, monkeypatch):
+    if request.param == "sweeps":
+        monkeypatch.setattr("tandem_baselines._occupancy.rough_work", lambda space: 1e12)
+        monkeypatch.setattr("tandem_baselines._occupancy.pattern_for", lambda space: None)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_all_figures_against_matrix_powers(seed, either_method):
+    line = oracle.random_line(seed, gaps=0.15)
+    policy = arbitrary_policy(line, seed)
+    shares, throughput = oracle.long_run(line, policy)
+    result = evaluate(line, policy)
+
+    def mean(quantity):
+        return pytest.approx(sum(share * quantity(state) for state, share in shares.items()), abs=1e-8)
+
+    assert result.throughput == pytest.approx(throughput, abs=1e-8)
+    assert result.work_in_process == mean(sum)
+    for j in range(line.n_stations):
+        assert result.blocked[j] == mean(lambda s, j=j: oracle.is_blocked(line, s, j))
+        assert result.starved[j] == mean(lambda s, j=j: j > 0 and s[j - 1] == 0)
+        for i in range(line.n_servers):
+
+            def working(state, i=i, j=j):
+                can_work = j in oracle.moves(line, state) and line.rates[i][j] > 0
+                return can_work * sum(
+                    chance for places, chance in policy(state).items() if places[i] == j + 1
+                )
+
+            assert result.server_time[i][j] == mean(working)
+
+
+def test_two_closed_classes_are_weighed_by_their_chances(either_method):
+    line = Line([[1, 1, 1], [3, 3, 3]], 1)
+    # From (1, 0) a race decides: a stall at (2, 0) with chance 1/4, else a cycle through (1, 1) and (0, 2).
+    table = {(0, 0): (1, 1), (1, 0): (1, 2), (0, 1): (1, 1), (1, 1): (2, 2), (0, 2): (3, 3)}
+    assert evaluate(line, lambda state: table.get(state, (0, 0))).throughput == pytest.approx(0.75 * 4 / 3)
+
+
+def test_a_stalled_line_makes_exactly_nothing(either_method):
+    result = evaluate(preset("paper"), lambda state: (1, 0))
+    assert (result.throughput, result.work_in_process, result.blocked[0]) == (0, 3, 1)
+
+
+@pytest.mark.parametrize(
+    ("policy", "message"),
+    [
+        (lambda state: (1,), "for each of the 2 servers"),
+        (lambda state: (1, 4), "from 1 to 3"),
+        (lambda state: (1.0, 2.0), "returned"),
+        (lambda state: None, "returned None"),
+        (lambda state: {(1, 2): 0.4}, "sum to 1"),
+        (lambda state, draw=np.random.default_rng(0).random: (1, 2 + (draw() < 0.1)), "two answers"),
+        ("optimal", "not a policy"),
+        (last_station_policy(preset("full")), r"made for .* \[3, 3\]"),
+    ],
+)
+def test_bad_policies_are_refused(policy, message):
+    with pytest.raises(ValueError, match=message):
+        evaluate(preset("paper"), policy)
+
+
+@pytest.mark.parametrize("name", reference.PAPER_POLICIES)
+def test_paper_policies_match_the_reference_with_servers_in_either_order(name):
+    for line in (preset(name), preset(name).replace(rates=preset(name).rates[::-1])):
+        found = [evaluate(line, paper_policy(line, number)).throughput for number in (1, 2, 3)]
+        assert found == pytest.approx(reference.PAPER_POLICIES[name], abs=1e-8)
+
+
+def test_the_example_of_section_4_4():
+    line = preset("paper")
+    assert round(solve(line).throughput, 4) == 0.8472
+    assert round(evaluate(line, paper_policy(line, 2)).throughput, 4) == 0.8100
+
+
+@pytest.mark.parametrize("structure", oracle.STRUCTURES)
+def test_theorems_4_1_and_4_2(structure):
+    random = np.random.default_rng(0)
+    for buffers in [(0, 0), (0, 1), (1, 0), (1, 1)] if "123" in structure else [(0, 0)] * 4:
+        for _ in range(40):
+            line = oracle.four_skill_line(structure, buffers, random)
+            assert evaluate(line, paper_policy(line, 2)).throughput == pytest.approx(
+                solve(line).throughput, rel=1e-8
+            )
+
+
+def test_a_fully_trained_line_keeps_the_skills_of_table_1():
+    line = preset("full")  # conditions 2, 6, 12 and 14 hold: case j
+    four = line.replace(rates=np.multiply(line.rates, [[0, 1, 1], [1, 1, 0]]))
+    assert all(paper_policy(line)(state) == paper_policy(four)(state) for state in oracle.states(line))
+
+
+@pytest.mark.parametrize(
+    ("line", "number", "message"),
+    [
+        (preset("long4"), 1, "not 2 and 4"),
+        (Line([[1, 1, 1], [1, 1, 0]], 0), 1, "not 5"),
+        (preset("paper"), 4, "limit is 3"),
+    ],
+)
+def test_paper_policies_say_why_they_do_not_apply(line, number, message):
+    with pytest.raises(ValueError, match=message):
+        paper_policy(line, number)
+
+
+def test_general_rules_choose_as_described():
+    line = Line([[3, 1, 2], [1, 0, 4]], 0)
+    assert fastest_station_policy(line)((1, 1)) == (1, 3)
+    assert fastest_station_policy(line)((2, 1)) == (3, 3)
+    assert last_station_policy(line)((1, 0)) == (2, 1)
+    assert priority_policy(line, [[2, 3], [2]])((0, 1)) == (3, 0)
+    assert price_policy(line)((1, 1))[0] == 2  # the only one who can staff the bottleneck
+    rule = random_policy(line, seed=0)
+    assert {rule((1, 1)) for _ in range(200)} == {(a, b) for a in (1, 2, 3) for b in (1, 3)}
+    with pytest.raises(ValueError, match="list of server 2"):
+        priority_policy(line, [[1], [4]])
