@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint wheel speed recipes
+.PHONY: demo test lint wheel oldest speed
 
 demo: .venv/.agents
 	$(BIN)/tandemflex demo
@@ -19,11 +19,16 @@ lint: .venv/.dev
 wheel: .venv/.dev
 	$(BIN)/python .ci/check_wheel.py
 
+oldest:
+	$(PYTHON) -m venv .venv/oldest
+	.venv/oldest/bin/pip install --quiet --constraint .ci/oldest.txt ".[agents]" pytest pymdptoolbox tensorboard
+	.venv/oldest/bin/pytest --ignore tests/test_docs.py --ignore tests/test_parallel.py
+
 speed: .venv/.peers
 	$(BIN)/python benchmarks/speed.py
 
 recipes: .venv/.recipes
-	$(BIN)/pytest -m recipes
+	$(BIN)/pytest -m
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -38,8 +43,4 @@ $(BIN)/python:
 
 .venv/.peers: .venv/.agents
 	$(INSTALL) --editable ".[peers]"
-	touch $@
-
-.venv/.recipes: .venv/.dev
-	$(INSTALL) --editable ".[recipes]"
 	touch $@

@@ -13,6 +13,7 @@ _DELIMITERS = ("\t", ";", ",", "|")
 _DASHES = "-\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}"
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"[1-9]\d{0,2}(?:(?:(,)\d{3})+\.\d+|(?:(\.)\d{3})+,\d+|(?:([ '])\d{3})+(?:[.,]\d+)?)")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060"))
 
 
@@ -62,9 +63,11 @@ def _rows(text: str, delimiter: str) -> Iterator[list[Cell]]:
 
 
 def _unwrapped(text: str) -> str:
-    """Without the marks by which spreadsheets keep a number as text."""
+    """A number without the marks that keep it as text, and without thousands marks that leave no doubt."""
     inner = re.fullmatch(r"""="(.*)"|'(.*)""", text)
     bare = (inner[1] or inner[2] or "") if inner else text
+    if grouped := _GROUPED.fullmatch(bare):
+        bare = bare.replace(next(mark for mark in grouped.groups() if mark), "")
     return bare if _NUMBER.fullmatch(bare) else text
 
 

@@ -186,5 +186,6 @@ def checked_document(document: Any, kind: str, keys: Sequence[str] = ()) -> dict
 
 
 def check_version(version: Any) -> None:
-    if version != 1 or isinstance(version, bool):
-        raise ValueError(f"has format version {shown(version)} and this release reads 1; upgrade tandem-flex")
+    if version not in (1, "1") or isinstance(version, bool):
+        remedy = "upgrade tandem-flex" if isinstance(version, int) and version > 1 else "correct it"
+        raise ValueError(f"has format version {shown(version)} and this release reads 1; {remedy}")

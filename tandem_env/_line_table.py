@@ -35,6 +35,11 @@ def table_fields(text: str) -> dict[str, Any]:
     if not servers:
         raise ValueError("has no rates; add a row for each server below the stations' names")
 
+    for column in list(zip(*servers, strict=True))[first:]:
+        if len(column) > 1 and all(cell.text[:1].isalpha() for cell in column):
+            raise ValueError(
+                f"{column[0]} is in a column of words; put servers' names first, and remove notes"
+            )
     cells = [cell for row in servers for cell in row[first:]] + [c for row in buffer_rows for c in row[1:]]
     values = numbers(cells, delimiter)
     fields: dict[str, Any] = {"rates": [[values.get(cell, 0.0) for cell in row[first:]] for row in servers]}

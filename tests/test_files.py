@@ -80,6 +80,11 @@ def test_grids_with_few_labels_or_none(text, load):
     assert load(text, buffers=[1, 0]) == preset("paper")
 
 
+@pytest.mark.parametrize("written", ["1,400.5", "1.400,5", "1 400,5", "1'400.5", "1400,500"])
+def test_thousands_marks_that_leave_no_doubt(written, load):
+    assert load(f"2;{written}", buffers=0).rates == ((2, 1400.5),)
+
+
 def test_times_are_inverted_and_gaps_stay(load):
     assert load("0.5,,4\n,1,0", buffers=1, times=True) == Line([[2, 0, 0.25], [0, 1, 0]], 1)
 
@@ -101,6 +106,7 @@ def test_times_are_inverted_and_gaps_stay(load):
         (CLEAN + "Total,24,20.5,20,21\n", "summary"),
         (CLEAN + "buffer,,1,1,1\n", "second buffer row"),
         ("team,1,2,3\nA,1,1,1\nbuffer,,1,1", "station numbers or a server's rates"),
+        ("a,b,who\n1,2,A\n3,4,B", "column of words"),
         ("1,2\n3,4", "gives no buffers"),
         ("", "no table"),
         (b"PK\x03\x04", "workbook"),

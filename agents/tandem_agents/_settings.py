@@ -61,16 +61,18 @@ def settings_for(line: Line, algo: str, **changes: Any) -> Settings:
     for name in changes:
         one_of(name, [field.name for field in dataclasses.fields(Settings)], "setting")
     given = {name: value for name, value in changes.items() if value is not None}
-    return Settings(**{**_defaults(line, algo), **given})
+    return Settings(**{**_defaults(line, algo, given.get("reward")), **given})
 
 
-def _defaults(line: Line, algo: str) -> dict[str, Any]:
+def _defaults(line: Line, algo: str, reward: str | None) -> dict[str, Any]:
     size = max(1.0, line.n_servers * line.n_stations / 10)
     if algo == "tabular":
         return {"steps": 100_000_000 if line.n_states < 200 else 200_000_000, "learning_rate": 0.1}
     shared: dict[str, Any] = {"steps": int(round(1_500_000 * min(size, 10), -5))}
     if size >= 2:  # on a longer line, an action's effect takes more ticks to show
         shared |= {"width": 128, "gae_lambda": 0.8}
+    if reward == "departure":  # it comes long after the work that earns it
+        shared |= {"gamma": 0.998, "gae_lambda": 0.8}
     if algo == "a2c":
         return {**shared, "rollout": 8}
     if algo == "dqn":

@@ -1,0 +1,63 @@
+"""The manual's Python examples run, its RL Zoo command trains, and its links lead somewhere."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import tandem_agents
+import tandem_baselines
+import tandem_env
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.fixture
+def checkout(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
+    return tmp_path
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_examples_run_and_print_what_they_say(page, checkout, capsys):
+    code = "\n".join(blocks(page, "python"))
+    exec(compile(code, page.name, "exec"), {"__name__": "example"})
+    printed = capsys.readouterr().out
+    assert printed
+    for promised in re.findall(r"print\(.*\)  # ([-\d(\[][^;\n]*)", code):
+        assert promised.removesuffix("...") in printed
+
+
+def test_the_rl_zoo_recipe(checkout):
+    from stable_baselines3 import PPO
+
+    (command,) = (block for block in blocks(ROOT / "docs/recipes.md", "sh") if "rl_zoo3" in block)
+    arguments = shlex.split(command.replace("\\\n", ""))[1:]
+    subprocess.run([sys.executable, *arguments, "--n-timesteps", "30000"], check=True, capture_output=True)
+    model = PPO.load("logs/ppo/TandemFlex-v0_1/TandemFlex-v0.zip")
+    assert (
+        tandem_agents.score(tandem_env.preset("paper"), model, deterministic=False).ratio > 0.6
+    )  # from 0.26
+
+
+def test_links_lead_somewhere_and_public_names_are_documented():
+    manual = ""
+    for page in PAGES:
+        manual += (text := page.read_text(encoding="utf-8"))
+        for target in re.findall(r"\]\(([^)#]+)", text):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+    for package in (tandem_env, tandem_baselines, tandem_agents):
+        assert [name for name in package.__all__ if not re.search(rf"\b{name}\b", manual)] == []
