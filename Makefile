@@ -27,9 +27,6 @@ oldest:
 speed: .venv/.peers
 	$(BIN)/python benchmarks/speed.py
 
-recipes: .venv/.recipes
-	$(BIN)/pytest -m
-
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 

@@ -76,7 +76,8 @@ class Codec:
         if self._space is not None:
             if ((observations < 0) | (observations >= len(self._space))).any():
                 raise ValueError(f"a state index must be from 0 to {len(self._space) - 1}")
-            return np.asarray(self._space.states[observations])
+            listed: Array = self._space.states[observations]
+            return listed
         counts = observations[:, : len(self._most)]
         if self.observation_mode == "features":
             counts = counts * self._most

@@ -1,6 +1,7 @@
 """Reading and writing files safely, for all four packages."""
 
 import csv
+import hashlib
 import io
 import json
 import os
@@ -183,6 +184,11 @@ def checked_document(document: Any, kind: str, keys: Sequence[str] = ()) -> dict
         if key not in document:
             raise ValueError(f"is damaged: {key!r} is missing; restore it or make it again")
     return document
+
+
+def checksum(document: Any, data: bytes = b"") -> str:
+    """Of the values, not their layout, so a file that an editor only reformatted still matches."""
+    return hashlib.sha256(json.dumps(document, sort_keys=True).encode() + data).hexdigest()
 
 
 def check_version(version: Any) -> None:

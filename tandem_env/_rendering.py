@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import cache, cached_property
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -12,11 +11,13 @@ from PIL import Image, ImageDraw, ImageFont
 
 from tandem_env._dynamics import ceiling, starved_flags, station_flags
 from tandem_env._line import Assignment, Line, State
+from tandem_env._states import TooLargeError
 
 _INK, _FAINT, _JOB, _HELD = "#1f2933", "#9aa5b1", "#2563a8", "#c2410c"
 _FILL = {"working": "#d5f0dc", "unattended": "#ffffff", "blocked": "#fcdccb", "starved": "#e9ecf0"}
 _SERVER_COLOURS = ("#0f766e", "#7e3f9d", "#a16207", "#be185d", "#4d7c0f", "#475569")
 _BOX, _GAP, _MARGIN, _CHIP, _PER_ROW, _SLOTS = 112, 80, 24, 24, 7, 12
+_MOST_PIXELS = 20_000_000
 _SCALE = 2  # drawn large and then shrunk, for smooth edges
 
 
@@ -44,6 +45,8 @@ class Scene:
         wrapped = _GAP if rows > 1 else 0
         width = 2 * _MARGIN + columns * _BOX + (columns - 1) * _GAP + wrapped
         height = 48 + rows * row_height
+        if width * height > _MOST_PIXELS:
+            raise TooLargeError("this line has too many servers and stations to draw; render it as text")
         # Video encoders want multiples of 16.
         canvas = _Canvas(math.ceil(width / 16) * 16, math.ceil(height / 16) * 16)
         canvas.label(_MARGIN, 20, self._summary(), width - 2 * _MARGIN, anchor="lm")
@@ -129,7 +132,7 @@ class _Canvas:
 
 @cache
 def _font() -> ImageFont.FreeTypeFont:
-    return ImageFont.truetype(Path(matplotlib.get_data_path(), "fonts/ttf/DejaVuSans.ttf"), 13 * _SCALE)
+    return ImageFont.truetype(f"{matplotlib.get_data_path()}/fonts/ttf/DejaVuSans.ttf", 13 * _SCALE)
 
 
 class Window:

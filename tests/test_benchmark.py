@@ -113,6 +113,14 @@ def test_other_settings_neither_reuse_nor_overwrite(tmp_path):
     assert snapshot(tmp_path) == before
 
 
+def test_a_damaged_record_is_named(tmp_path):
+    benchmark(["paper"], [published], 1, out=tmp_path, jobs=1)
+    (path,) = tmp_path.glob("records/run-*")
+    path.write_text(path.read_text().replace('"seed": 0', '"seed": "0"'))
+    with pytest.raises(ValueError, match=rf"{path.name}: is damaged"):
+        load_benchmark(tmp_path)
+
+
 def test_a_large_line_is_simulated_and_labelled(tmp_path, monkeypatch):
     monkeypatch.setattr("tandem_agents._runs.MAX_EXACT_STATES", 0)
     result = benchmark([Line(np.eye(2), 1)], [QUICK], 1, out=tmp_path, jobs=1)

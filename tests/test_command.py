@@ -165,7 +165,8 @@ def test_without_the_extra_torch_is_never_imported_and_train_says_what_to_instal
     script = """
 import sys
 from tandemflex._main import run
-for text in ("solve", "evaluate", "simulate", "design full", "render --frames 2", "train --algo tabular --steps 99"):
+for text in ("solve", "evaluate", "simulate", "design full", "render --frames 2",
+             "train --algo tabular --steps 99"):
     assert run(text.split()) == 0
 assert "torch" not in sys.modules
 sys.modules["torch"] = None

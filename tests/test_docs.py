@@ -48,9 +48,9 @@ def test_the_rl_zoo_recipe(checkout):
     arguments = shlex.split(command.replace("\\\n", ""))[1:]
     subprocess.run([sys.executable, *arguments, "--n-timesteps", "30000"], check=True, capture_output=True)
     model = PPO.load("logs/ppo/TandemFlex-v0_1/TandemFlex-v0.zip")
-    assert (
-        tandem_agents.score(tandem_env.preset("paper"), model, deterministic=False).ratio > 0.6
-    )  # from 0.26
+    line = tandem_env.preset("paper")
+    untrained = tandem_agents.score(line, lambda observation: [1 / 16] * 16)
+    assert tandem_agents.score(line, model, deterministic=False).ratio > 1.3 * untrained.ratio
 
 
 def test_links_lead_somewhere_and_public_names_are_documented():

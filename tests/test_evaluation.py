@@ -15,6 +15,8 @@ from tandem_baselines import (
 )
 from tandem_env import Line, preset
 
+DRAW = np.random.default_rng(0).random
+
 
 def arbitrary_policy(line, seed):
     """Often stalls, idles, or has several closed classes."""
@@ -79,7 +81,7 @@ def test_a_stalled_line_makes_exactly_nothing(either_method):
         (lambda state: (1.0, 2.0), "returned"),
         (lambda state: None, "returned None"),
         (lambda state: {(1, 2): 0.4}, "sum to 1"),
-        (lambda state, draw=np.random.default_rng(0).random: (1, 2 + (draw() < 0.1)), "two answers"),
+        (lambda state: (1, 2 + (DRAW() < 0.1)), "two answers"),
         ("optimal", "not a policy"),
         (last_station_policy(preset("full")), r"made for .* \[3, 3\]"),
     ],

@@ -6,12 +6,12 @@ from sb3_contrib import MaskablePPO
 from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import SubprocVecEnv, VecFrameStack, VecNormalize
 
 import oracle
 from tandem_agents import as_policy, score
 from tandem_baselines import paper_policy, random_policy
-from tandem_env import preset
+from tandem_env import TandemFlexEnv, preset
 
 LINE = preset("paper")
 RULE = paper_policy(LINE, 2)
@@ -132,6 +132,21 @@ def test_vec_normalize_is_applied_and_never_left_out(tmp_path):
     for trained in (model, MaskablePPO.load(tmp_path / "model")):
         with pytest.raises(ValueError, match="VecNormalize"):
             score(plain, trained)
+
+
+def test_a_model_can_be_scored_on_another_line_of_its_shape():
+    model, other = opinionated(MaskablePPO, make(preset="chain")).learn(1), make(preset="full")
+    assert 0.5 < score(other, model).ratio <= 1
+
+
+def test_wrappers_in_other_processes_are_refused():
+    def build():
+        return wrappers.TransformAction(TandemFlexEnv(), lambda action: 15 - action, None)
+
+    env = SubprocVecEnv([build])
+    with pytest.raises(ValueError, match="TransformAction is in another process"):
+        score(env, published)
+    env.close()
 
 
 class Noisy(gym.ObservationWrapper):

@@ -1,4 +1,4 @@
-"""Small samples against the printed figures where they hold, and against a separate recomputation elsewhere."""
+"""Small samples against the printed figures where they hold, and a separate recomputation elsewhere."""
 
 import pytest
 

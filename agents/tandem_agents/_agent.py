@@ -1,9 +1,7 @@
 """A trained agent, and its folder: `agent.json` and one file of plain arrays. Nothing is pickled."""
 
 import dataclasses
-import hashlib
 import io
-import json
 import re
 from dataclasses import dataclass, field
 from importlib import metadata
@@ -65,7 +63,7 @@ class Agent:
             "seed": self.seed,
             "settings": dataclasses.asdict(self.settings),
         }
-        checksum = _checksum(described, packed.getvalue())
+        checksum = _files.checksum(described, packed.getvalue())
         weights = folder / f"weights-{checksum[:12]}.npz"
         with _files.replacing(weights) as scratch:
             scratch.write_bytes(packed.getvalue())
@@ -90,7 +88,7 @@ def load_agent(folder: PathLike) -> Agent:
     with _files.naming(weights):
         packed = _files.read_bytes(weights, _MAX_WEIGHTS_BYTES)
     with _files.naming(folder):
-        if _checksum(saved, packed) != saved["sha256"]:
+        if _files.checksum({key: saved[key] for key in _CHECKED_KEYS}, packed) != saved["sha256"]:
             raise ValueError("is damaged: its files do not match their checksum; restore it or train again")
         line, algo = stored_line(saved["line"]), saved["algo"]
         settings = settings_for(line, algo, **saved["settings"])
@@ -114,8 +112,3 @@ def versions() -> dict[str, str]:
         except metadata.PackageNotFoundError:
             continue
     return found
-
-
-def _checksum(described: dict[str, Any], weights: bytes) -> str:
-    text = json.dumps({key: described[key] for key in _CHECKED_KEYS}, sort_keys=True)
-    return hashlib.sha256(text.encode() + weights).hexdigest()

@@ -1,7 +1,5 @@
 """Lines x learners x seeds, saved run by run so that a stopped benchmark continues."""
 
-import hashlib
-import json
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -24,11 +22,6 @@ from tandem_env._presets import PRESETS, preset
 SMALL_PRESETS = PRESETS[:6]
 DEFAULT_LEARNERS = ("maskable_ppo", "tabular")
 _MAX_RECORD_BYTES = 2**24
-_KEYS = {
-    "line": ("name", "order", "line", "basis", "reference", "heuristics", "map"),
-    "run": ("line", "learner", "seed", "order", "algo", "reward", "masked", "settings",
-            "throughput", "interval", "seconds", "curve", "losses", "map"),
-}  # fmt: skip
 
 
 def benchmark(
@@ -89,7 +82,9 @@ def benchmark(
                 )
             else:
                 record = {**_files.header(f"benchmark-{kind}"), **identity, "order": order, **outcome}
-                _files.write_json(_path(folder, kind, identity), record, None)
+                _files.write_json(
+                    _path(folder, kind, identity), {**record, "sha256": _files.checksum(record)}, None
+                )
             if progress:
                 progress(
                     sum(_path(folder, *entry[:2]).exists() for entry in planned) + len(failures), len(planned)
@@ -142,11 +137,7 @@ def _attempt(task: Callable[[], Record]) -> Record | str:
 def _path(folder: Path, kind: str, identity: Record) -> Path:
     labels = [identity["name"]] if kind == "line" else [identity[key] for key in ("line", "learner", "seed")]
     readable = "-".join(re.sub(r"[^A-Za-z0-9_]+", "_", str(label))[:40] for label in labels)
-    return (
-        folder
-        / "records"
-        / f"{kind}-{readable}-{hashlib.sha256(json.dumps(labels).encode()).hexdigest()[:8]}.json"
-    )
+    return folder / "records" / f"{kind}-{readable}-{_files.checksum(labels)[:8]}.json"
 
 
 def _is_saved(folder: Path, kind: str, identity: Record) -> bool:
@@ -172,7 +163,10 @@ def _is_saved(folder: Path, kind: str, identity: Record) -> bool:
 def _read(path: Path, kind: str) -> Record:
     with _files.naming(path):
         text = _files.decode(_files.read_bytes(path, _MAX_RECORD_BYTES))
-        return _files.checked_document(_files.parse_json(text), f"benchmark-{kind}", _KEYS[kind])
+        record = _files.checked_document(_files.parse_json(text), f"benchmark-{kind}")
+        if record.pop("sha256", None) != _files.checksum(record):
+            raise ValueError("is damaged: it does not match its checksum; delete it to run it again")
+        return record
 
 
 def _records(folder: Path, kind: str) -> list[Record]:

@@ -107,24 +107,29 @@ def _check_model(view: View, model: Any) -> None:
         raise ValueError(
             "a recurrent model's action depends on the past; estimate its score by running episodes"
         )
-    trained_on, seen = model.get_env(), model._last_obs
-    missing = model.get_vec_normalize_env() is not None and model.get_vec_normalize_env().norm_obs
-    missing = missing and not view.normalizers
-    try:
-        wanted = {type(layer) for layer in View(trained_on).layers} if trained_on is not None else set()
-    except ValueError:
-        wanted = set() if view.layers else {type(trained_on)}
-    missing = missing or not wanted <= {type(layer) for layer in view.layers}
-    if not missing and view.is_plain and seen is not None:
-        try:  # a loaded model has lost its environment, but keeps the last observation that it saw
-            view.codec.states(seen)
-        except ValueError:
-            missing = True
-    if missing:
+    if _lacks_training_wrappers(view, model):
         raise ValueError(
-            "the model was trained under wrappers, VecNormalize or buffers that this environment lacks; "
-            "pass the environment with them, such as model.get_env()"
+            "the model was trained under wrappers or VecNormalize that this environment lacks, or saw other "
+            "buffers; pass its own environment, or to score it here on purpose, load it with env= this one"
         )
+
+
+def _lacks_training_wrappers(view: View, model: Any) -> bool:
+    if model.get_env() is None:  # a loaded model keeps only the last observation that it saw
+        try:
+            if view.is_plain and model._last_obs is not None:
+                view.codec.states(model._last_obs)
+        except ValueError:
+            return True
+        return False
+    normalizer = model.get_vec_normalize_env()
+    if normalizer is not None and normalizer.norm_obs and not view.normalizers:
+        return True
+    try:
+        trained_under = View(model.get_env()).layers
+    except ValueError:
+        return not view.layers
+    return not set(map(type, trained_under)) <= set(map(type, view.layers))
 
 
 def _ask_model(view: View, model: Any, randomized: bool, states: Array, operating: Array) -> Array:

@@ -72,7 +72,7 @@ def _defaults(line: Line, algo: str, reward: str | None) -> dict[str, Any]:
     if size >= 2:  # on a longer line, an action's effect takes more ticks to show
         shared |= {"width": 128, "gae_lambda": 0.8}
     if reward == "departure":  # it comes long after the work that earns it
-        shared |= {"gamma": 0.998, "gae_lambda": 0.8}
+        shared |= {"gamma": 0.998, "gae_lambda": 0.9, "rollout": 64}
     if algo == "a2c":
         return {**shared, "rollout": 8}
     if algo == "dqn":

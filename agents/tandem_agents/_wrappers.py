@@ -90,13 +90,10 @@ class View:
             codec: Codec = env._batch.task.codec
             return codec
         if _is(env, "stable_baselines3", "SubprocVecEnv"):
-            *wrappers, inner = re.findall(r"<(\w+)", env.env_method("__str__", indices=0)[0])[:-1] or [""]
-            for name in wrappers:
+            for name in re.findall(r"<(?!TandemFlex)(\w+)", "".join(env.env_method("__str__"))):
                 if not any(name in names for names in _TRANSPARENT.values()):
-                    raise ValueError(
-                        f"{name} is in another process; pass one copy of the wrapped environment"
-                    )
-            return _same_line([base._task.codec for base in env.get_attr("unwrapped")] if inner else [])
+                    raise ValueError(f"{name} is in another process; pass one wrapped copy instead")
+            return _same_line([View(base).codec for base in env.get_attr("unwrapped")])
         if isinstance(env, gym.vector.VectorWrapper):
             if not _is_transparent(env):
                 raise _refusal(type(env).__name__)
