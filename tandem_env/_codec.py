@@ -76,12 +76,11 @@ class Codec:
         if self._space is not None:
             if ((observations < 0) | (observations >= len(self._space))).any():
                 raise ValueError(f"a state index must be from 0 to {len(self._space) - 1}")
-            listed: Array = self._space.states[observations]
-            return listed
+            return self._space.states[observations]
         counts = observations[:, : len(self._most)]
         if self.observation_mode == "features":
             counts = counts * self._most
-        states = np.rint(np.nan_to_num(counts)).clip(0, self._most).astype(np.int32)
+        states: Array = np.rint(np.nan_to_num(counts)).clip(0, self._most).astype(np.int32)
         if not np.allclose(self.observations(states, self.line._operating(states)), observations, atol=1e-6):
             raise ValueError("the observation is not one of this line's; pass it raw, without wrappers")
         return states
