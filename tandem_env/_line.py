@@ -125,6 +125,14 @@ def checked_line(line: Any) -> Line:
     return line
 
 
+def check_same_order(line: Line, other: Line, what: str) -> None:
+    """Servers and stations are matched by place, so a name that has moved means a mix-up."""
+    for kind in ("server", "station"):
+        ours, theirs = getattr(line, f"{kind}_names"), getattr(other, f"{kind}_names")
+        if any(name in theirs and name != there for name, there in zip(ours, theirs, strict=True)):
+            raise ValueError(f"the line and {what} list their {kind}s in another order; match them")
+
+
 def _rectangle(rates: Any) -> list[list[Any]]:
     rows = as_list(rates, "rates", "[[2, 0, 3], [0, 1, 1]], a row for each server")
     whole_number(len(rows), "the number of servers (rows of rates)", 1, MAX_SERVERS)

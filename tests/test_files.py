@@ -150,6 +150,8 @@ def test_policies_come_back_whole_and_only_for_their_line(suffix, tmp_path):
             load_policy(path, other)
     if suffix == "json":
         assert load_policy(path).line.server_names == line.server_names
+        with pytest.raises(ValueError, match="servers in another order"):
+            load_policy(path, line.replace(rates=line.rates[::-1], server_names=line.server_names[::-1]))
     else:
         assert ",'=1+1," in path.read_text(encoding="utf-8")
         assert ",@x" not in path.read_text(encoding="utf-8")

@@ -12,7 +12,7 @@ from tandem_baselines._solver import solve
 from tandem_baselines._structures import count_structures, list_structures, structure_bounds
 from tandem_env._allocation import capacity
 from tandem_env._checks import whole_number
-from tandem_env._line import Line, checked_line
+from tandem_env._line import Line, check_same_order, checked_line
 from tandem_env._states import TooLargeError, state_count_text, state_space
 
 MAX_STRUCTURES = 200_000
@@ -135,12 +135,7 @@ def additions(
             "the potential rates are {} x {} and the line is {} x {}; "
             "give the same servers and stations".format(*offered.shape, *rates.shape)
         )
-    for kind in ("server_names", "station_names"):
-        ours, theirs = getattr(line, kind), getattr(potential or line, kind)
-        if any(name in theirs and name != other for name, other in zip(ours, theirs, strict=True)):
-            raise ValueError(
-                f"the potential rates have the {kind.replace('_', ' ')} in another order; match them"
-            )
+    check_same_order(line, potential or line, "the potential rates")
     changes: dict[tuple[int | None, int], Line] = {}
     for server, station in np.argwhere((offered > 0) & (rates == 0)).tolist():
         trained = rates.copy()

@@ -9,7 +9,7 @@ import numpy as np
 from tandem_env._checks import shown
 from tandem_env._codec import Codec
 from tandem_env._compile import Array, compiled
-from tandem_env._line import Assignment, Line, State, checked_line
+from tandem_env._line import Assignment, Line, State, check_same_order, checked_line
 from tandem_env._states import state_space
 
 Rule = Callable[[Array, Array], Array]
@@ -121,6 +121,7 @@ def decider(line: Line, policy: Any) -> Rule:
                 f"the policy was made for {_shape(policy.line)}, but this line has {_shape(line)}; "
                 "use it on a line of that shape, or make one for this line"
             )
+        check_same_order(line, policy.line, "the policy")
         return policy._decide
     if not callable(policy):
         raise ValueError(
