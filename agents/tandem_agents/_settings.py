@@ -68,7 +68,7 @@ def _defaults(line: Line, algo: str, reward: str | None) -> dict[str, Any]:
     size = max(1.0, line.n_servers * line.n_stations / 10)
     if algo == "tabular":
         return {"steps": 100_000_000 if line.n_states < 200 else 200_000_000, "learning_rate": 0.1}
-    shared: dict[str, Any] = {"steps": int(round(1_500_000 * min(size, 10), -5))}
+    shared: dict[str, Any] = {"steps": int(round(1_500_000 * min(size, 6), -5))}
     if size >= 2:  # on a longer line, an action's effect takes more ticks to show
         shared |= {"width": 128, "gae_lambda": 0.8}
     if reward == "departure":  # it comes long after the work that earns it
