@@ -13,6 +13,7 @@ from importlib import metadata
 def main() -> None:
     # Before NumPy loads: one thread for everyone, and an empty cache so that compiling can be timed.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     with tempfile.TemporaryDirectory() as cache:
         os.environ["NUMBA_CACHE_DIR"] = cache
         import against_peers

@@ -4,6 +4,9 @@ Small or narrow chains are solved directly. Wide ones are solved by pushing prob
 chain's jumps, which needs no more memory than the chain itself.
 """
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
 from tandem_baselines._elimination import factor, pattern_for, rough_work, time_shares
@@ -13,9 +16,9 @@ from tandem_env._states import StateSpace
 
 _LEAK = 1e-200  # slower than anything a line does, so this is the limit of a long run
 _CHEAP_WORK = 1e8
-_TOLERANCE = 1e-11
+_TOLERANCE = 1e-10
 _MOST_SWEEPS = 200_000
-_SWEEPS_PER_CHECK = 10
+_SWEEPS_PER_CHECK = 16
 
 
 def occupancy(space: StateSpace, station_rates: Array) -> Array:
@@ -35,34 +38,40 @@ def occupancy(space: StateSpace, station_rates: Array) -> Array:
 
 def _by_sweeps(space: StateSpace, station_rates: Array, most_sweeps: int) -> Array | None:
     """None if `most_sweeps` were not enough."""
-    totals = station_rates.sum(axis=1)
+    from scipy.sparse import csr_matrix
+
+    totals, moves = station_rates.sum(axis=1), station_rates > 0
     totals[totals == 0] = 1  # a stalled state is a class of its own, so any rate will do
-    chances = station_rates / totals[:, None]
-    classes = _closed_classes(space, chances)
+    counts = moves.sum(axis=1)
+    rows = (
+        station_rates[moves] / np.repeat(totals, counts),
+        space.successors[moves],
+        np.append(0, counts.cumsum()),
+    )
+    jumps = csr_matrix(rows, (len(space), len(space)))
+    classes = _closed_classes(jumps)
     (closed,) = np.nonzero(classes >= 0)
     members = classes[closed]
     _, firsts, sizes = np.unique(members, return_index=True, return_counts=True)
 
     weights: Array = np.ones(1)
-    mass = np.zeros(len(space))
-    mass[0] = 1
     if len(sizes) > 1:
-        for _ in range(0, most_sweeps, _SWEEPS_PER_CHECK):
-            _push(space.successors, chances, mass, _SWEEPS_PER_CHECK)
-            weights = np.bincount(members, mass[closed])
+        mass = np.zeros((len(space), 2))
+        mass[0] = 1
+        for _ in _pushes(jumps, mass, most_sweeps):
+            weights = np.bincount(members, mass[closed, 0])
             if weights.sum() > 1 - _TOLERANCE:
                 break
         else:
             return None
 
     # A slow chain can look settled. Two opposite starts that also agree are settled.
-    masses = np.zeros((2, len(space)))
-    masses[0, closed[firsts]], masses[1, closed] = 1, 1 / sizes[members]
-    previous = np.zeros(len(closed))
-    for _ in range(0, most_sweeps, _SWEEPS_PER_CHECK):
-        times = [(_push(space.successors, chances, m, _SWEEPS_PER_CHECK) / totals)[closed] for m in masses]
-        one, other = (time * (weights / np.bincount(members, time))[members] for time in times)
-        if np.abs(one - other).sum() + np.abs(one - previous).sum() < _TOLERANCE:
+    jumps, holding = jumps[closed][:, closed], 1 / totals[closed]
+    mass, previous = np.zeros((len(closed), 2)), np.zeros(len(closed))
+    mass[firsts, 0], mass[:, 1] = 1, 1 / sizes[members]
+    for passed in _pushes(jumps, mass, most_sweeps):
+        one, other = (time * (weights / np.bincount(members, time))[members] for time in passed.T * holding)
+        if np.abs(one - other).sum() < _TOLERANCE and np.abs(one - previous).sum() < _TOLERANCE:
             shares = np.zeros(len(space))
             shares[closed] = one / one.sum()
             return shares
@@ -70,34 +79,40 @@ def _by_sweeps(space: StateSpace, station_rates: Array, most_sweeps: int) -> Arr
     return None
 
 
-def _closed_classes(space: StateSpace, chances: Array) -> Array:
+def _closed_classes(jumps: Any) -> Array:
     """For each state, the number of its closed class if the empty line can reach it, else -1."""
-    from scipy.sparse import csgraph, csr_matrix
+    from scipy.sparse import csgraph
 
-    moves = chances > 0
-    counts, targets = moves.sum(axis=1), space.successors[moves]
-    graph = csr_matrix((np.ones(len(targets)), targets, np.append(0, counts.cumsum())), (len(space),) * 2)
-    count, labels = csgraph.connected_components(graph, connection="strong")
+    count, labels = csgraph.connected_components(jumps, connection="strong")
     kept = np.zeros(count, bool)
-    kept[labels[csgraph.breadth_first_order(graph, 0, return_predecessors=False)]] = True
-    sources = np.repeat(labels, counts)
-    kept[sources[sources != labels[targets]]] = False
+    kept[labels[csgraph.breadth_first_order(jumps, 0, return_predecessors=False)]] = True
+    sources = np.repeat(labels, np.diff(jumps.indptr))
+    kept[sources[sources != labels[jumps.indices]]] = False
     return np.where(kept[labels], kept.cumsum()[labels] - 1, -1)
 
 
+def _pushes(jumps: Any, mass: Array, most_sweeps: int) -> Iterator[Array]:
+    """Move two distributions (states, 2) on, and yield now and then what passed each state in a sweep."""
+    rows = (jumps.indptr.astype(np.uint32), jumps.indices.astype(np.uint32), jumps.data)
+    passed = np.empty_like(mass)
+    for _ in range(0, most_sweeps, _SWEEPS_PER_CHECK):
+        mass /= 2
+        resting = mass.copy()  # half sits one sweep out, to break any period
+        _push(*rows, mass, passed)
+        mass += resting
+        for _ in range(_SWEEPS_PER_CHECK - 1):
+            _push(*rows, mass, passed)
+        yield passed
+
+
 @compiled
-def _push(successors: Array, chances: Array, mass: Array, sweeps: int) -> Array:
-    """Move the mass on, highest state first, and return what passed each state in the last sweep."""
-    passed = np.empty(len(mass))
-    for sweep in range(sweeps):
-        resting = mass / 2 if sweep == 0 else mass[:0]  # half sits one sweep out, to break any period
-        mass[: len(resting)] -= resting
-        for state in range(len(mass) - 1, -1, -1):
-            passed[state] = here = mass[state]
-            if here > 0:
-                for station in range(chances.shape[1]):
-                    if chances[state, station] > 0:
-                        mass[state] = 0.0
-                        mass[successors[state, station]] += here * chances[state, station]
-        mass[: len(resting)] += resting
-    return passed
+def _push(starts: Array, targets: Array, chances: Array, mass: Array, passed: Array) -> None:
+    """Highest state first, so that mass keeps moving until the first station finishes a job."""
+    masses = mass.reshape(-1).view(np.complex128)  # both distributions in one instruction
+    passes = passed.reshape(-1).view(np.complex128)
+    for state in range(len(masses) - 1, -1, -1):
+        passes[state] = here = masses[state]
+        if starts[state] < starts[state + 1]:
+            masses[state] = 0
+        for move in range(starts[state], starts[state + 1]):
+            masses[targets[move]] += complex(here.real * chances[move], here.imag * chances[move])

@@ -18,7 +18,7 @@ from tandem_env._states import StateSpace, TooLargeError, state_space
 
 METHODS = ("auto", "policy_iteration", "value_iteration")
 _WORK_PER_CALL = 3e8  # Python regains control this often, for progress and Ctrl-C
-_FACTORINGS_PER_SOLVE = 15
+_FACTORINGS_BEFORE_SWITCH = 5  # value iteration gets as much work as these would take
 _ROUNDS_TO_NARROW = 40
 
 
@@ -122,7 +122,7 @@ def _steps(
     round_work = len(space) * len(rates) * (sweeps + 2 * rates.shape[1])
     rounds_per_call = max(1, min(int(_WORK_PER_CALL / round_work), _ROUNDS_TO_NARROW))
     switch_at = {"policy_iteration": 0.0, "value_iteration": np.inf}.get(
-        method, max(_ROUNDS_TO_NARROW, _FACTORINGS_PER_SOLVE * rough_work(space) / round_work)
+        method, max(_ROUNDS_TO_NARROW, _FACTORINGS_BEFORE_SWITCH * rough_work(space) / round_work)
     )
     iterations, narrowest, narrowed_at, careful = 0, np.inf, 0, False
     while True:
