@@ -112,14 +112,20 @@ def _is_title(row: Row, below: list[Row]) -> bool:
 def _is_header(row: Row, labelled: bool) -> bool:
     cells = row[1:]
     words = [cell for cell in cells if not (cell.is_number or cell.is_blank)]
-    if _CORNER_LABEL.fullmatch(row[0].text) or (labelled and not row[0].text):
+    if len(words) == len(cells) or (labelled and not row[0].text):
         return True
-    if len(words) == len(cells):
-        return True
-    if labelled and [cell.text for cell in cells] == [str(k) for k in range(1, len(row))]:
+    whole = [int(cell.text) for cell in cells if re.fullmatch("[0-9]{1,9}", cell.text)]
+    rising = len(whole) == len(cells) and whole == sorted(set(whole))
+    if _CORNER_LABEL.fullmatch(row[0].text):
+        if words or rising:
+            return True
+        raise ValueError(
+            f"{row[0]} starts a header, but rates follow; name the stations, or rename the server"
+        )
+    if labelled and rising and whole in ([step * k for k in range(1, len(row))] for step in (1, 10, 100)):
         raise ValueError(
             f"row {row[0].row} could be station numbers or a server's rates; "
-            "write 'server' in its first cell, or write the rates as 1.0, 2.0, ..."
+            "write 'server' in its first cell, or write its rates with a decimal point"
         )
     return len(words) > 1 and not any(cell.is_number for cell in cells)
 

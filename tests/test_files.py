@@ -106,6 +106,8 @@ def test_times_are_inverted_and_gaps_stay(load):
         (CLEAN + "Total,24,20.5,20,21\n", "summary"),
         (CLEAN + "buffer,,1,1,1\n", "second buffer row"),
         ("team,1,2,3\nA,1,1,1\nbuffer,,1,1", "station numbers or a server's rates"),
+        ("team,10,20,30\nA,1,1,1\nbuffer,,1,1", "station numbers or a server's rates"),
+        ("Operator,1.5,2\nHelper,1,1\nbuffer,,1", "starts a header, but rates follow"),
         ("a,b,who\n1,2,A\n3,4,B", "column of words"),
         ("1,2\n3,4", "gives no buffers"),
         ("", "no table"),

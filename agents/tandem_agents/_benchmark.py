@@ -68,7 +68,7 @@ def benchmark(
         needs_extra("_neural")
 
     earlier = len(list(_files.ready_folder(folder / "records").glob("[!.]*.json")))
-    failures = []
+    failures, done = [], len(planned) - len(pending)
     # Lines first: a run's record means nothing without the record that says which line it was.
     for kind in ("line", "run"):
         batch = [(earlier + k, *entry[1:]) for k, entry in enumerate(pending) if entry[0] == kind]
@@ -85,10 +85,9 @@ def benchmark(
                 _files.write_json(
                     _path(folder, kind, identity), {**record, "sha256": _files.checksum(record)}, None
                 )
+            done += 1
             if progress:
-                progress(
-                    sum(_path(folder, *entry[:2]).exists() for entry in planned) + len(failures), len(planned)
-                )
+                progress(done, len(planned))
     result = summarize(_records(folder, "line"), _records(folder, "run"), sorted(failures))
     write_summaries(result, folder)
     return result
