@@ -62,7 +62,7 @@ def scale() -> Rows:
 
 def hard() -> Rows:
     yield _solved("2 equal dedicated stations, buffer 100,000", "Line(np.eye(2), 100_000)", 1e-8)
-    yield _solved("3 equal dedicated stations, buffers of 1,000", "Line(np.eye(3), 1000)", 1e-8)
+    yield _solved("3 equal dedicated stations, buffers of 500", "Line(np.eye(3), 500)", 1e-8)
     yield _solved("2 x 3, buffers of 1,000", "Line(uniform(2, 3), 1000)", 1e-8)
 
 

@@ -42,15 +42,17 @@ def test_examples_run_and_print_what_they_say(page, checkout, capsys):
 
 
 def test_the_rl_zoo_recipe(checkout):
-    from stable_baselines3 import PPO
-
     (command,) = (block for block in blocks(ROOT / "docs/recipes.md", "sh") if "rl_zoo3" in block)
     arguments = shlex.split(command.replace("\\\n", ""))[1:]
     subprocess.run([sys.executable, *arguments, "--n-timesteps", "30000"], check=True, capture_output=True)
-    model = PPO.load("logs/ppo/TandemFlex-v0_1/TandemFlex-v0.zip")
-    line = tandem_env.preset("paper")
-    untrained = tandem_agents.score(line, lambda observation: [1 / 16] * 16)
-    assert tandem_agents.score(line, model, deterministic=False).ratio > 1.3 * untrained.ratio
+    # In a process of its own: loading the model imports RL Zoo, which patches Gymnasium.
+    scoring = """
+import gymnasium, stable_baselines3, tandem_agents
+model = stable_baselines3.PPO.load("logs/ppo/TandemFlex-v0_1/TandemFlex-v0.zip")
+print(tandem_agents.score(gymnasium.make("TandemFlex-v0"), model, deterministic=False).ratio)
+"""
+    trained = float(subprocess.check_output([sys.executable, "-c", scoring]))
+    assert trained > 1.3 * tandem_agents.score(tandem_env.preset("paper"), lambda seen: [1 / 16] * 16).ratio
 
 
 def test_links_lead_somewhere_and_public_names_are_documented():

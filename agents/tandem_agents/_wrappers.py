@@ -20,6 +20,7 @@ _TRANSPARENT = {
         *("RecordEpisodeStatistics", "RecordVideo", "RenderCollection", "TimeLimit"),
     },
     "stable_baselines3": {"Monitor", "VecCheckNan", "VecMonitor", "VecVideoRecorder"},
+    "rl_zoo3": {"PatchedTimeLimit"},  # importing RL Zoo puts it in TimeLimit's place
     "tandem_agents": {"CentredRewards"},
 }
 
