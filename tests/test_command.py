@@ -136,6 +136,7 @@ def test_the_report_is_one_page_with_names_as_text(command):
         ("solve .", "cannot be read"),
         ("solve --rates 1,x --buffers 1", "'x'"),
         ("solve --rates 1,nan --buffers 1", "station 2 is nan"),
+        ("solve --rates 1,1/2,3 --buffers 1", "'1/2'"),
         ("solve --rates 1,2", "--buffers"),
         ("solve --buffers 0.5", "0.5"),
         ("solve --tolerance 0", "tolerance"),

@@ -56,7 +56,7 @@ def chosen_line(
             one_of(source, PRESETS, "preset or file")
         return load_line(source, buffers=sizes, times=times, encoding=encoding)
     if rates is not None:
-        rows = [row for row in re.split(r"[;/]|\]\s*,\s*\[", rates) if row.strip()]
+        rows = [row for row in re.split(r";|\]\s*,\s*\[", rates) if row.strip()]
         line = Line([parse_numbers(row, "--rates") for row in rows], 0 if sizes is None else sizes)
         if sizes is None:
             raise ValueError("--rates needs --buffers too, such as --buffers 1")
