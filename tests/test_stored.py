@@ -3,13 +3,16 @@
 Every policy and agent here is optimal for the paper's example.
 """
 
+import pickle
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
-from tandem_agents import benchmark, load_agent, load_benchmark
-from tandem_baselines import evaluate, load_policy
+from tandem_agents import benchmark, load_agent, load_benchmark, score
+from tandem_baselines import cyclic_policy, evaluate, load_policy, random_policy
 from tandem_env import Line, load_line, preset
 
 STORED = Path(__file__).parent / "stored/version1"
@@ -39,3 +42,34 @@ def test_a_benchmark_opens_and_can_be_extended(tmp_path):
     assert run["throughput"] == OPTIMUM
     folder = shutil.copytree(STORED / "benchmark", tmp_path / "copy")
     assert benchmark(["paper"], ["tabular:steps=100"], 1, out=folder, jobs=1).runs[0] == run
+
+
+def test_a_pickled_line():
+    line = pickle.loads((STORED / "line.pickle").read_bytes())
+    assert (line, line.station_names[1]) == (load_line(STORED / "shirts.csv"), "Sew")
+    assert evaluate(line, random_policy(line)) == evaluate(line.replace(), random_policy(line.replace()))
+
+
+def test_pickled_policies_and_results():
+    saved = pickle.loads((STORED / "results.pickle").read_bytes())
+    for name in ("solution", "bound", "agent"):
+        assert evaluate(LINE, saved[name]).throughput == OPTIMUM
+    assert saved["bound"].predict(0)[0].tolist() == [1, 0]
+    assert score(LINE, saved["priority"]).throughput == pytest.approx(0.81)
+    for name, maker in (("random", random_policy), ("cyclic", cyclic_policy)):
+        assert evaluate(LINE, saved[name]) == evaluate(LINE, maker(LINE))
+    assert [saved["evaluation"].throughput, saved["score"].optimal] == [OPTIMUM] * 2
+    assert saved["benchmark"] == load_benchmark(STORED / "benchmark")
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the zip holds Python 3.11's bytecode")
+def test_a_stable_baselines3_zip_loads_before_anything_of_ours_is_imported():
+    script = f"""
+from sb3_contrib import MaskablePPO
+model = MaskablePPO.load({str(STORED / "maskable_ppo.zip")!r})
+import tandem_agents, tandem_env
+print(tandem_agents.score(tandem_env.preset("paper"), model).throughput)
+"""
+    assert (
+        float(subprocess.check_output([sys.executable, "-W", "error::UserWarning", "-c", script])) == OPTIMUM
+    )

@@ -1,0 +1,187 @@
+"""A program written against a release keeps working.
+
+`stored/version1/interface.json` is what `interface()` gave on that release. Later ones may add to it, and
+may not lose or change any of it. `python tests/test_release.py FILE` records a new release.
+"""
+
+import contextlib
+import dataclasses
+import hashlib
+import inspect
+import io
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import typer
+
+import tandem_agents
+import tandem_baselines
+import tandem_env
+from tandemflex._main import app, run
+
+RELEASES = sorted(Path(__file__).parent.glob("stored/*/interface.json"))
+ENVIRONMENTS = [
+    {},
+    {"preset": "chain", "action_mode": "per_server", "observation_mode": "counts", "reward": "progress"},
+    {"preset": "long5", "observation_mode": "index", "uniformization_rate": 5.0, "render_mode": "ansi"},
+    {"preset": "plant", "buffers": 2, "reward": "progress"},
+    {"rates": [[3, 1], [1, 2], [0, 1]], "buffers": [2], "action_mode": "joint", "max_episode_steps": 70},
+]
+COMMANDS = [
+    "demo --steps 100",
+    "solve",
+    "evaluate",
+    "evaluate --policy last",
+    "simulate --jobs 100",
+    "design full",
+    "design paper --potential full",
+    "train --algo tabular --steps 100",
+    "benchmark paper --learner tabular:steps=1000 --seeds 1 --jobs 1",
+    "reproduce table2 --samples 2 --jobs 1",
+]
+
+
+def arguments(function):
+    """Each one's kind and default, and its place if it can be given by place."""
+    return {
+        p.name: " ".join(
+            [p.kind.name.lower()]
+            + [str(place)] * (p.kind <= p.POSITIONAL_OR_KEYWORD)
+            + [f"= {p.default!r}"] * (p.default is not p.empty)
+        )
+        for place, p in enumerate(inspect.signature(function).parameters.values())
+    }
+
+
+def members(thing):
+    if not callable(thing):
+        return {str(place): entry for place, entry in enumerate(thing)}
+    if not inspect.isclass(thing):
+        return arguments(thing)
+    ours = [kind for kind in thing.__mro__ if kind.__module__.startswith("tandem")]
+    found = {f"is a {kind.__name__}": True for kind in thing.__mro__}
+    for name in sorted({name for kind in ours for name in vars(kind)}):
+        if not name.startswith("_") or name in ("__call__", "__init__"):
+            member = getattr(thing, name)
+            found[name] = arguments(member) if inspect.isfunction(member) else True
+    if thing in (tandem_baselines.Policy, tandem_baselines.Solution):
+        del found["__init__"]  # they take private parts
+    if dataclasses.is_dataclass(thing):
+        found |= {field.name: True for field in dataclasses.fields(thing) if field.name[0] != "_"}
+    return found
+
+
+def names():
+    lazy = {tandem_agents: ["ScoreCallback", "TandemFlexVecEnv"]}
+    return {
+        f"{package.__name__}.{name}": members(getattr(package, name))
+        for package in (tandem_env, tandem_baselines, tandem_agents)
+        for name in [*package.__all__, *lazy.get(package, [])]
+    }
+
+
+def flags():
+    return {
+        name: {
+            flag if flag.startswith("-") else "argument": str(parameter.default)
+            for parameter in command.params
+            for flag in parameter.opts
+        }
+        for name, command in typer.main.get_command(app).commands.items()
+    }
+
+
+def keys(value):
+    if isinstance(value, dict):
+        return {key: keys(entry) for key, entry in value.items()}
+    return keys(value[0]) if isinstance(value, list) and value else {}
+
+
+def json_keys():
+    found = {}
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for command in COMMANDS:
+            with contextlib.redirect_stdout(io.StringIO()) as out:
+                assert run([*command.split(), "--json"]) == 0
+            document = json.loads(out.getvalue())
+            found[command] = {**keys(document), "format": document["format"]}
+    return found
+
+
+def seeded_path(env):
+    """The spaces, and a digest of all that 300 steps return."""
+    scalar = not hasattr(env, "num_envs")
+    digest, random = hashlib.sha256(), np.random.default_rng(0)
+    space = env.action_space if scalar else env.single_action_space
+    choices = np.asarray(space.nvec if space.shape else space.n)
+    observation, info = env.reset(seed=7)
+    for _ in range(300):
+        action = random.integers(choices, size=env.action_space.shape)
+        observation, reward, _, truncated, info = env.step(action)
+        for part in (observation, np.round(reward, 12), truncated, info["state"], info["action_mask"]):
+            digest.update(repr((np.asarray(part).dtype.name, np.asarray(part).tolist())).encode())
+        if scalar and truncated:
+            env.reset()
+    return {
+        "actions": choices.tolist(),
+        "observations": f"{type(env.observation_space).__name__} {env.observation_space.shape}",
+        "info": {key: type(value).__name__ for key, value in info.items()},
+        "last state": np.asarray(info["state"]).tolist(),
+        "digest": digest.hexdigest()[:16],
+    }
+
+
+def seeded_paths():
+    return {
+        json.dumps(options): {
+            "scalar": seeded_path(gym.make("TandemFlex-v0", **options)),
+            "vector": seeded_path(gym.make_vec("TandemFlex-v0", 2, **options)),
+        }
+        for options in ENVIRONMENTS
+    }
+
+
+def interface():
+    return {"names": names(), "flags": flags(), "json": json_keys(), "paths": seeded_paths()}
+
+
+def breaks(then, now, where=""):
+    if not isinstance(then, dict) or not isinstance(now, dict):
+        return [] if then == now else [f"{where} was {then} and is {now}"]
+    lost = [f"{where}/{key} is lost" for key in then if key not in now]
+    changed = [text for key in then if key in now for text in breaks(then[key], now[key], f"{where}/{key}")]
+    required = [
+        f"{where}/{key} is a new argument with no default"
+        for key, value in now.items()
+        if key not in then and str(value).startswith(("positional", "keyword")) and "=" not in value
+    ]
+    return lost + changed + required
+
+
+def test_nothing_released_is_lost_or_changed():
+    now = interface()
+    assert RELEASES
+    assert [text for path in RELEASES for text in breaks(json.loads(path.read_text()), now)] == []
+
+
+@pytest.mark.parametrize(
+    ("later", "count"),
+    [
+        (lambda line, seed=0, *, more=1: None, 0),
+        (lambda line, seed=1: None, 1),
+        (lambda line: None, 1),
+        (lambda line, more=1, seed=0: None, 1),
+        (lambda line, seed=0, *, more: None, 1),
+    ],
+)
+def test_the_comparison_tells_a_break_from_an_addition(later, count):
+    assert len(breaks(arguments(lambda line, seed=0: None), arguments(later))) == count
+
+
+if __name__ == "__main__":
+    Path(sys.argv[1]).write_text(json.dumps(interface(), indent=1) + "\n")
