@@ -15,6 +15,7 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/python .ci/check_rooms.py
 
 wheel: .venv/.dev
 	$(BIN)/python .ci/check_wheel.py
@@ -22,7 +23,7 @@ wheel: .venv/.dev
 oldest:
 	$(PYTHON) -m venv .venv/oldest
 	.venv/oldest/bin/pip install --quiet --constraint .ci/oldest.txt ".[agents]" pytest pymdptoolbox tensorboard
-	.venv/oldest/bin/pytest --ignore tests/test_docs.py --ignore tests/test_parallel.py
+	.venv/oldest/bin/pytest --ignore tests/test_docs.py --ignore tests/test_rooms.py --ignore tests/env/support/test_parallel.py
 
 speed: .venv/.peers
 	$(BIN)/python benchmarks/speed.py

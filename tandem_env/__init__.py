@@ -1,15 +1,14 @@
 """Flexible servers in a tandem line. Importing this package registers `TandemFlex-v0` with Gymnasium."""
 
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
 import gymnasium as _gymnasium
 
-from tandem_env._allocation import Capacity, capacity
-from tandem_env._arrays import ModelArrays, model_arrays
-from tandem_env._env import TandemFlexEnv
-from tandem_env._line import Line
-from tandem_env._line_files import load_line
-from tandem_env._presets import PRESETS, preset
-from tandem_env._states import TooLargeError
-from tandem_env._vector_env import TandemFlexVectorEnv
+from tandem_env._envs import TandemFlexEnv, TandemFlexVectorEnv
+from tandem_env._files import load_line
+from tandem_env._model import PRESETS, Capacity, Line, ModelArrays, capacity, model_arrays, preset
+from tandem_env._support import TooLargeError
+from tandem_env._support import publish as _publish
 
 __all__ = [
     "PRESETS",
@@ -31,3 +30,6 @@ _gymnasium.register(
     vector_entry_point="tandem_env:TandemFlexVectorEnv",
     max_episode_steps=1000,
 )
+
+if not _TYPE_CHECKING:  # type checkers would take any name for granted
+    __getattr__ = _publish(__name__, __all__)

@@ -22,7 +22,7 @@ import typer
 import tandem_agents
 import tandem_baselines
 import tandem_env
-from tandemflex._main import app, run
+from tandemflex._commands.app import app, run
 
 RELEASES = sorted(Path(__file__).parent.glob("stored/*/interface.json"))
 ENVIRONMENTS = [

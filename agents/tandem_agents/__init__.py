@@ -2,18 +2,15 @@
 
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from tandem_agents._agent import Agent, load_agent
-from tandem_agents._benchmark import benchmark, load_benchmark
-from tandem_agents._extra import needs_extra as _needs_extra
-from tandem_agents._leaderboard import Benchmark, Overall, Standing
-from tandem_agents._learners import Learner
+from tandem_agents import _learning, _scoring
+from tandem_agents._benchmark import Benchmark, Learner, Overall, Standing, benchmark, load_benchmark
+from tandem_agents._learning import Agent, Settings, load_agent, train
 from tandem_agents._scoring import Score, as_policy, score
-from tandem_agents._settings import Settings
-from tandem_agents._training import train
+from tandem_env._support import publish as _publish
 
 if _TYPE_CHECKING:
-    from tandem_agents._callback import ScoreCallback as ScoreCallback
-    from tandem_agents._vec_env import TandemFlexVecEnv as TandemFlexVecEnv
+    from tandem_agents._learning import TandemFlexVecEnv as TandemFlexVecEnv
+    from tandem_agents._scoring import ScoreCallback as ScoreCallback
 
 # ScoreCallback and TandemFlexVecEnv are public too. They need torch, so they load on first use.
 __all__ = [
@@ -32,9 +29,13 @@ __all__ = [
     "train",
 ]
 
+_NEED_TORCH = ("ScoreCallback", "TandemFlexVecEnv", "FallingRate", "LevelFeatures", "PerServerPolicy")
+_find_part = _publish(__name__, __all__)
+
 
 def __getattr__(name: str) -> object:
-    modules = {"ScoreCallback": "_callback", "TandemFlexVecEnv": "_vec_env"}
-    if name not in modules:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(_needs_extra(modules[name]), name)
+    # The rooms open these, and torch with them, on first use.
+    room = next(
+        (room for room in (_learning, _scoring) if name in _NEED_TORCH and name in room.__all__), None
+    )
+    return getattr(room, name) if room else _find_part(name)

@@ -1,24 +1,33 @@
 """The exact optimum, exact evaluation, heuristics, simulation, skill design and the paper's studies."""
 
-from tandem_baselines._cyclic import cyclic_policy
-from tandem_baselines._design import Addition, SkillRanking, Structure, additions, rank_skills
-from tandem_baselines._evaluation import Evaluation, evaluate
-from tandem_baselines._experiments import random_lines
-from tandem_baselines._heuristics import (
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from tandem_baselines._advice import (
+    Addition,
+    CriticalSkills,
+    SkillRanking,
+    Structure,
+    additions,
+    critical_skills,
+    rank_skills,
+)
+from tandem_baselines._exact import ConvergenceError, Evaluation, Solution, evaluate, solve
+from tandem_baselines._paper import Figure, Study, random_lines, reproduce
+from tandem_baselines._policies import (
+    Policy,
+    cyclic_policy,
     fastest_station_policy,
     heuristics,
     last_station_policy,
+    load_policy,
+    paper_policy,
     price_policy,
     priority_policy,
     random_policy,
+    save_policy,
 )
-from tandem_baselines._paper_policies import paper_policy
-from tandem_baselines._policy import Policy
-from tandem_baselines._policy_files import load_policy, save_policy
 from tandem_baselines._simulation import Event, Simulation, sample_path, simulate
-from tandem_baselines._skills import CriticalSkills, critical_skills
-from tandem_baselines._solver import ConvergenceError, Solution, solve
-from tandem_baselines._studies import Figure, Study, reproduce
+from tandem_env._support import publish as _publish
 
 __all__ = [
     "Addition",
@@ -53,3 +62,6 @@ __all__ = [
     "simulate",
     "solve",
 ]
+
+if not _TYPE_CHECKING:  # type checkers would take any name for granted
+    __getattr__ = _publish(__name__, __all__)

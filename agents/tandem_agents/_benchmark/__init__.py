@@ -1,0 +1,17 @@
+"""Lines x learners x seeds: running, saving and ranking them."""
+
+from tandem_agents._benchmark.leaderboard import Benchmark, Overall, Standing, summary_document
+from tandem_agents._benchmark.learners import Learner
+from tandem_agents._benchmark.running import DEFAULT_LEARNERS, SMALL_PRESETS, benchmark, load_benchmark
+
+__all__ = [
+    "DEFAULT_LEARNERS",
+    "SMALL_PRESETS",
+    "Benchmark",
+    "Learner",
+    "Overall",
+    "Standing",
+    "benchmark",
+    "load_benchmark",
+    "summary_document",
+]

@@ -1,0 +1,64 @@
+"""A benchmark's folder of records: one checksummed file for each line and each run."""
+
+import re
+from pathlib import Path
+
+from tandem_agents._benchmark.runs import Record
+from tandem_env._files import (
+    checked_document,
+    checksum,
+    decode,
+    header,
+    naming,
+    parse_json,
+    read_bytes,
+    write_json,
+)
+from tandem_env._support import shown
+
+_MAX_RECORD_BYTES = 2**24
+
+
+def save_record(folder: Path, kind: str, identity: Record, outcome: Record) -> None:
+    record = {**header(f"benchmark-{kind}"), **identity, **outcome}
+    write_json(_path(folder, kind, identity), {**record, "sha256": checksum(record)}, None)
+
+
+def is_saved(folder: Path, kind: str, identity: Record) -> bool:
+    path = _path(folder, kind, identity)
+    if not path.exists():
+        return False
+    saved = _read(path, kind)
+    for key, wanted in identity.items():
+        found = saved[key]
+        if found != wanted:
+            if isinstance(wanted, dict) and isinstance(found, dict):
+                key = next(
+                    name for name in [*wanted, *found] if wanted.get(name, ...) != found.get(name, ...)
+                )
+                found, wanted = found.get(key), wanted.get(key)
+            raise ValueError(
+                f"{path} was made with {key} {shown(found)}, not {shown(wanted)}; "
+                "choose another folder with --out, or another name for the line or learner"
+            )
+    return True
+
+
+def read_records(folder: Path, kind: str) -> list[Record]:
+    records = [_read(path, kind) for path in sorted(folder.glob(f"records/{kind}-*.json"))]
+    return sorted(records, key=lambda record: record["order"])
+
+
+def _path(folder: Path, kind: str, identity: Record) -> Path:
+    labels = [identity["name"]] if kind == "line" else [identity[key] for key in ("line", "learner", "seed")]
+    readable = "-".join(re.sub(r"[^A-Za-z0-9_]+", "_", str(label))[:40] for label in labels)
+    return folder / "records" / f"{kind}-{readable}-{checksum(labels)[:8]}.json"
+
+
+def _read(path: Path, kind: str) -> Record:
+    with naming(path):
+        text = decode(read_bytes(path, _MAX_RECORD_BYTES))
+        record = checked_document(parse_json(text), f"benchmark-{kind}")
+        if record.pop("sha256", None) != checksum(record):
+            raise ValueError("is damaged: it does not match its checksum; delete it to run it again")
+        return record

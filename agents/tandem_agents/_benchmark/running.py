@@ -1,0 +1,126 @@
+"""Lines x learners x seeds, saved run by run so that a stopped benchmark continues."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from tandem_agents._benchmark.leaderboard import Benchmark, summarize, write_summaries
+from tandem_agents._benchmark.learners import as_learner, recipe
+from tandem_agents._benchmark.records import is_saved, read_records, save_record
+from tandem_agents._benchmark.runs import Record, line_record, run_record
+from tandem_agents._learning import require_torch
+from tandem_env import PRESETS, Line, load_line, preset
+from tandem_env._files import PathLike, ready_folder
+from tandem_env._model import checked_line, line_fields
+from tandem_env._support import Progress, as_finished, as_list, is_number, shown, whole_number
+
+SMALL_PRESETS = PRESETS[:6]
+DEFAULT_LEARNERS = ("maskable_ppo", "tabular")
+
+
+def benchmark(
+    lines: Sequence[Line | PathLike] | Mapping[str, Line] = SMALL_PRESETS,
+    learners: Sequence[Any] = DEFAULT_LEARNERS,
+    seeds: int | Sequence[int] = 3,
+    *,
+    out: PathLike = "benchmark-results",
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Benchmark:
+    """Train every learner on every line with every seed, and score each final policy.
+
+    Args:
+        lines: preset names, line files or `Line`s, or a dict from labels to `Line`s.
+        learners: names that `train` takes, `Learner`s, or your own `function(line, seed)`.
+        seeds: a list, or how many from 0.
+        out: the folder. Runs that it holds are not repeated, and the result covers them all.
+            A run there under the same name but other settings is an error, and is left alone.
+        jobs, scheduler: local processes (all cores by default), or a Dask cluster's address.
+    """
+    named = _named_lines(lines)
+    entrants = [as_learner(entry) for entry in _listed(learners, "learners")]
+    if len({learner.name for learner in entrants}) < len(entrants):
+        raise ValueError("two learners have the same name; give each its own with Learner(name, ...)")
+    listed: Any = (
+        range(whole_number(seeds, "seeds", 1, 10_000)) if is_number(seeds) else _listed(seeds, "seeds")
+    )
+    numbers = dict.fromkeys(whole_number(seed, "a seed", most=2**32 - 1) for seed in listed)
+
+    folder = Path(out)
+    planned: list[tuple[str, Record, Callable[[], Record]]] = [
+        ("line", {"name": name, "line": line_fields(line)}, partial(line_record, line))
+        for name, line in named.items()
+    ]
+    for seed in numbers:
+        for learner in entrants:
+            for name, line in named.items():
+                identity = {"line": name, "learner": learner.name, "seed": seed, **recipe(learner, line)}
+                planned.append(("run", identity, partial(run_record, line, learner, seed)))
+    pending = [entry for entry in planned if not is_saved(folder, *entry[:2])]
+    if any(identity.get("algo") in ("maskable_ppo", "ppo", "a2c", "dqn") for _, identity, _ in pending):
+        require_torch()
+
+    earlier = len(list(ready_folder(folder / "records").glob("[!.]*.json")))
+    failures, done = [], len(planned) - len(pending)
+    # Lines first: a run's record means nothing without the record that says which line it was.
+    for kind in ("line", "run"):
+        batch = [(earlier + k, *entry[1:]) for k, entry in enumerate(pending) if entry[0] == kind]
+        for place, outcome in as_finished([partial(_attempt, task) for *_, task in batch], jobs, scheduler):
+            order, identity, _ = batch[place]
+            if isinstance(outcome, str) and kind == "line":
+                raise ValueError(f"the line {identity['name']} failed ({outcome}); leave it out")
+            if isinstance(outcome, str):
+                failures.append(
+                    f"{identity['learner']} on {identity['line']}, seed {identity['seed']}: {outcome}"
+                )
+            else:
+                save_record(folder, kind, identity, {"order": order, **outcome})
+            done += 1
+            if progress:
+                progress(done, len(planned))
+    result = summarize(read_records(folder, "line"), read_records(folder, "run"), sorted(failures))
+    write_summaries(result, folder)
+    return result
+
+
+def load_benchmark(folder: PathLike) -> Benchmark:
+    """Everything saved in a benchmark's folder, even if it was stopped midway."""
+    lines = read_records(Path(folder), "line")
+    if not lines:
+        raise ValueError(f"{folder} holds no benchmark; give the folder that benchmark wrote")
+    return summarize(lines, read_records(Path(folder), "run"), [])
+
+
+def _listed(entries: Any, what: str) -> list[Any]:
+    single = isinstance(entries, str | os.PathLike | Line) or callable(entries)
+    listed = [entries] if single else as_list(entries, what, "[...]")
+    if not listed:
+        raise ValueError(f"{what} is empty; give at least one")
+    return listed
+
+
+def _named_lines(lines: Any) -> dict[str, Line]:
+    if isinstance(lines, Mapping):
+        pairs = [(name, checked_line(line)) for name, line in _listed(list(lines.items()), "lines")]
+    else:
+        pairs = [
+            (f"line {number}", entry) if isinstance(entry, Line)
+            else (entry, preset(entry)) if entry in PRESETS
+            else (Path(entry).name, load_line(entry))
+            for number, entry in enumerate(_listed(lines, "lines"), 1)
+        ]  # fmt: skip
+    named = dict(pairs)
+    for name, line in pairs:
+        if not isinstance(name, str) or not name.isprintable() or named[name] != line:
+            raise ValueError(f"the label {shown(name)} is unprintable or used twice; give each line its own")
+    return named
+
+
+def _attempt(task: Callable[[], Record]) -> Record | str:
+    try:
+        return task()
+    except (Exception, SystemExit) as error:
+        return f"{type(error).__name__}: {error}"

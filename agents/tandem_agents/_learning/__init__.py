@@ -1,0 +1,54 @@
+"""The learners, their settings, and the agents that they return."""
+
+from typing import TYPE_CHECKING
+
+from tandem_agents._learning.agent import Agent, load_agent, versions
+from tandem_agents._learning.model_rules import (
+    action_chances,
+    greedy_actions,
+    is_sb3,
+    server_chances,
+    takes_masks,
+)
+from tandem_agents._learning.settings import ALGORITHMS, Settings, parse_settings, settings_for
+from tandem_agents._learning.training import require_torch, train
+from tandem_env._support import on_first_use
+
+if TYPE_CHECKING:
+    from tandem_agents._learning.networks import FallingRate, LevelFeatures, PerServerPolicy
+    from tandem_agents._learning.neural import build_model, codec_for, learn, restore_model
+    from tandem_agents._learning.vec_env import TandemFlexVecEnv
+
+__all__ = [
+    "ALGORITHMS",
+    "Agent",
+    "FallingRate",
+    "LevelFeatures",
+    "PerServerPolicy",
+    "Settings",
+    "TandemFlexVecEnv",
+    "action_chances",
+    "build_model",
+    "codec_for",
+    "greedy_actions",
+    "is_sb3",
+    "learn",
+    "load_agent",
+    "parse_settings",
+    "require_torch",
+    "restore_model",
+    "server_chances",
+    "settings_for",
+    "takes_masks",
+    "train",
+    "versions",
+]
+
+__getattr__ = on_first_use(
+    __name__,
+    {
+        "networks": "FallingRate LevelFeatures PerServerPolicy",
+        "neural": "build_model codec_for learn restore_model",
+        "vec_env": "TandemFlexVecEnv",
+    },
+)

@@ -1,0 +1,123 @@
+"""A trained agent, and its folder: `agent.json` and one file of plain arrays. Nothing is pickled."""
+
+import dataclasses
+import io
+import re
+from dataclasses import dataclass, field
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tandem_agents._learning.model_rules import GreedyRule
+from tandem_agents._learning.settings import Settings, settings_for
+from tandem_baselines import Policy
+from tandem_baselines._policies import TableRule, tabulate
+from tandem_env import Line
+from tandem_env._files import (
+    PathLike,
+    checked_document,
+    checksum,
+    decode,
+    header,
+    naming,
+    parse_json,
+    read_bytes,
+    ready_folder,
+    replacing,
+    stored_line,
+    write_json,
+)
+from tandem_env._model import line_fields
+from tandem_env._support import Array
+
+_WEIGHTS_NAME = re.compile(r"weights-[0-9a-f]{12}\.npz")
+_MAX_DESCRIPTION_BYTES = 2**21
+_MAX_WEIGHTS_BYTES = 2**30
+_CHECKED_KEYS = ("line", "algo", "seed", "settings")
+
+
+@dataclass(frozen=True, eq=False)
+class Agent:
+    """What `train` returns.
+
+    Attributes:
+        policy: its greedy policy, for `evaluate`, `simulate` and the like.
+        model: the Stable-Baselines3 model, or `None` for the tabular learner.
+    """
+
+    line: Line
+    algo: str
+    seed: int
+    settings: Settings
+    policy: Policy = field(repr=False)
+    model: Any = field(repr=False)
+
+    def predict(self, observation: Any, *args: Any, **kwargs: Any) -> tuple[Array, None]:
+        """The greedy action, as `Policy.predict` gives it. It works out its own mask."""
+        return self.policy.predict(observation, *args, **kwargs)
+
+    def save(self, folder: PathLike) -> None:
+        """Write the agent. One that was there stays whole until this one is."""
+        folder = ready_folder(folder)
+        if self.model is None:
+            arrays = {"assignments": tabulate(self.policy)}
+        else:
+            arrays = {name: tensor.numpy() for name, tensor in self.model.policy.state_dict().items()}
+        packed = io.BytesIO()
+        np.savez(packed, **arrays)  # type: ignore[arg-type]
+        described = {
+            "line": line_fields(self.line),
+            "algo": self.algo,
+            "seed": self.seed,
+            "settings": dataclasses.asdict(self.settings),
+        }
+        digest = checksum(described, packed.getvalue())
+        weights = folder / f"weights-{digest[:12]}.npz"
+        with replacing(weights) as scratch:
+            scratch.write_bytes(packed.getvalue())
+        extra = {"weights": weights.name, "sha256": digest, "versions": versions()}
+        write_json(folder / "agent.json", {**header("agent"), **described, **extra})
+        for old in folder.iterdir():
+            if _WEIGHTS_NAME.fullmatch(old.name) and old != weights:
+                old.unlink()
+
+
+def load_agent(folder: PathLike) -> Agent:
+    """Read a folder that `Agent.save` wrote. It runs no stored code."""
+    description = Path(folder) / "agent.json"
+    with naming(description):
+        text = decode(read_bytes(description, _MAX_DESCRIPTION_BYTES))
+        saved = checked_document(parse_json(text), "agent", (*_CHECKED_KEYS, "weights", "sha256"))
+        if not _WEIGHTS_NAME.fullmatch(str(saved["weights"])):
+            raise ValueError("is damaged: it names no weights file of its own; restore it or train again")
+    weights = Path(folder) / saved["weights"]
+    with naming(weights):
+        packed = read_bytes(weights, _MAX_WEIGHTS_BYTES)
+    with naming(folder):
+        if checksum({key: saved[key] for key in _CHECKED_KEYS}, packed) != saved["sha256"]:
+            raise ValueError("is damaged: its files do not match their checksum; restore it or train again")
+        line, algo = stored_line(saved["line"]), saved["algo"]
+        settings = settings_for(line, algo, **saved["settings"])
+        with np.load(io.BytesIO(packed), allow_pickle=False) as archive:
+            arrays = dict(archive)
+    if algo == "tabular":
+        return Agent(
+            line, algo, saved["seed"], settings, Policy(line, TableRule(line, arrays["assignments"])), None
+        )
+    from tandem_agents._learning import codec_for, restore_model
+
+    model = restore_model(line, algo, settings, arrays)
+    policy = Policy(line, GreedyRule(model, codec_for(line, algo)))
+    return Agent(line, algo, saved["seed"], settings, policy, model)
+
+
+def versions() -> dict[str, str]:
+    found = {}
+    for name in ("tandem-flex", "gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib"):
+        try:
+            found[name] = metadata.version(name)
+        except metadata.PackageNotFoundError:
+            continue
+    return found

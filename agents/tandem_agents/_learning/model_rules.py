@@ -1,0 +1,68 @@
+"""Ask a Stable-Baselines3 model what it does in a batch of states."""
+
+import inspect
+from typing import Any
+
+import numpy as np
+
+from tandem_env._envs import Codec
+from tandem_env._support import Array, pickled_part
+
+
+def is_sb3(agent: Any) -> bool:
+    return any(kind.__name__ == "BaseAlgorithm" for kind in type(agent).__mro__)
+
+
+def takes_masks(model: Any) -> bool:
+    return "action_masks" in inspect.signature(model.predict).parameters
+
+
+def greedy_actions(model: Any, observations: Any, masks: Array | None) -> Array:
+    extra = {} if masks is None else {"action_masks": masks.reshape(len(masks), -1)}
+    return np.asarray(model.predict(observations, deterministic=True, **extra)[0])
+
+
+def action_chances(model: Any, observations: Any, masks: Array | None) -> Array:
+    """What `predict(deterministic=False)` draws from: (n, actions), or (n, M, N+1) per server."""
+    import torch
+
+    if hasattr(model.policy, "q_net"):
+        greedy, actions = greedy_actions(model, observations, None).ravel(), int(model.action_space.n)
+        chances = np.full((len(greedy), actions), model.exploration_rate / actions)
+        chances[np.arange(len(greedy)), greedy] += 1 - model.exploration_rate
+        return chances
+    model.policy.set_training_mode(False)
+    with torch.no_grad():
+        extra = () if masks is None else (masks.reshape(len(masks), -1),)
+        drawn = model.policy.get_distribution(model.policy.obs_to_tensor(observations)[0], *extra)
+        if hasattr(drawn, "probabilities"):
+            probabilities = drawn.probabilities()
+        else:
+            parts = getattr(drawn, "distributions", None) or drawn.distribution
+            probabilities = (
+                torch.stack([p.probs for p in parts], 1) if isinstance(parts, list) else parts.probs
+            )
+    chances = probabilities.cpu().numpy().astype(float)
+    return np.asarray(chances / chances.sum(axis=-1, keepdims=True))
+
+
+def server_chances(chances: Array, assignments: Array, stations: int) -> Array:
+    """From chances (n, K) over K assignments (K, M) to each server's own (n, M, N+1)."""
+    return np.tensordot(chances, assignments[:, :, None] == np.arange(stations + 1), 1)
+
+
+@pickled_part
+class GreedyRule:
+    """The rule of a model that takes the environment's own observations and actions."""
+
+    def __init__(self, model: Any, codec: Codec) -> None:
+        self._model, self._codec = model, codec
+        self._masked = takes_masks(model)
+
+    def __call__(self, states: Array, operating: Array) -> Array:
+        from tandem_agents._learning.threads import one_thread
+
+        masks = self._codec.masks(operating) if self._masked else None
+        with one_thread():
+            actions = greedy_actions(self._model, self._codec.observations(states, operating), masks)
+        return self._codec.assignments(actions, len(states)).astype(np.uint8)

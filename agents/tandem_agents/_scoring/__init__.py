@@ -1,0 +1,13 @@
+"""The exact score of anything that maps observations to actions."""
+
+from typing import TYPE_CHECKING
+
+from tandem_agents._scoring.scoring import Score, as_policy, score
+from tandem_env._support import on_first_use
+
+if TYPE_CHECKING:
+    from tandem_agents._scoring.callback import ScoreCallback
+
+__all__ = ["Score", "ScoreCallback", "as_policy", "score"]
+
+__getattr__ = on_first_use(__name__, {"callback": "ScoreCallback"})

@@ -1,0 +1,44 @@
+"""Log the exact score during a user's own Stable-Baselines3 training."""
+
+from typing import Any
+
+from stable_baselines3.common.callbacks import BaseCallback
+
+from tandem_agents._scoring.scoring import Score, score
+from tandem_env._support import pickled_part, whole_number
+
+
+@pickled_part
+class ScoreCallback(BaseCallback):
+    """Every so many steps, and at the end, log `exact/share_of_optimum` and `exact/throughput`.
+
+    It only watches: training is the same with or without it. `history` keeps each (steps, `Score`).
+    `env` and `deterministic` are those of `score`; by default it uses the training environment.
+    """
+
+    def __init__(self, every: int = 10_000, *, env: Any = None, deterministic: bool = True) -> None:
+        super().__init__()
+        self.history: list[tuple[int, Score]] = []
+        self._every = whole_number(every, "every", 1)
+        self._env, self._deterministic = env, deterministic
+        self._due = 0
+
+    def _on_training_start(self) -> None:
+        self._record()  # so that a line or wrapper that cannot be scored fails at once
+
+    def _on_step(self) -> bool:
+        if self.model.num_timesteps >= self._due:
+            self._record()
+        return True
+
+    def _on_training_end(self) -> None:
+        self._record()
+
+    def _record(self) -> None:
+        env = self.training_env if self._env is None else self._env
+        result, steps = score(env, self.model, deterministic=self._deterministic), self.model.num_timesteps
+        self.history.append((steps, result))
+        self._due = (steps // self._every + 1) * self._every
+        self.logger.record("exact/share_of_optimum", result.ratio)
+        self.logger.record("exact/throughput", result.throughput)
+        self.logger.dump(steps)

@@ -1,0 +1,178 @@
+"""Whom to cross-train, and where one more skill or buffer place would pay."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tandem_baselines._advice.skills import critical_skills
+from tandem_baselines._advice.structures import count_structures, list_structures, structure_bounds
+from tandem_baselines._exact import solve
+from tandem_baselines._policies import Skills, skills_of
+from tandem_env import Line, TooLargeError, capacity
+from tandem_env._model import buffer_sizes, check_same_order, rate_table, state_count_text, state_space
+from tandem_env._support import Progress, in_order, whole_number
+
+MAX_STRUCTURES = 200_000
+MAX_SEARCH_STATES = 2_000_000_000
+_STATES_WORTH_A_PROCESS = 200_000
+_WAVE = 32  # structures solved between prunings; fixed, so that results do not depend on the workers
+
+
+@dataclass(frozen=True)
+class Structure:
+    """A choice of skills (each server's stations, from 1), with its exact optimum and its LP bound."""
+
+    skills: Skills
+    throughput: float
+    bound: float
+    is_lp_choice: bool
+    line: Line
+
+
+@dataclass(frozen=True)
+class SkillRanking:
+    """The best structures with a given number of skills.
+
+    Attributes:
+        structures: the best, best first.
+        lp_choice: the structure of `critical_skills`, whatever its rank and size.
+        full_throughput: the optimum with every potential skill.
+        candidates, solved: how many structures there are, and how many the LP bound did not rule out.
+    """
+
+    structures: tuple[Structure, ...]
+    lp_choice: Structure
+    full_throughput: float
+    candidates: int
+    solved: int
+
+
+@dataclass(frozen=True)
+class Addition:
+    """One more skill for `server` at `station`, or with `server` None, one more place before `station`.
+
+    Both are numbered from 1. `throughput` is the new optimum and `gain` its rise.
+    """
+
+    server: int | None
+    station: int
+    throughput: float
+    gain: float
+
+
+def rank_skills(
+    potential: Line,
+    skills: int | None = None,
+    *,
+    top: int = 10,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> SkillRanking:
+    """Rank the ways to keep `skills` of the potential rates, by exact optimum.
+
+    By default it keeps M + N - 1, which is as many as the LP ever needs. `jobs` and `scheduler`
+    choose local processes or a Dask cluster; a small search needs neither.
+    """
+    rates, states = rate_table(potential), len(state_space(potential))
+    available = int(np.count_nonzero(rates))
+    if skills is None:
+        skills = min(sum(rates.shape) - 1, available)
+    skills = whole_number(skills, "the number of skills", max(rates.shape), available)
+    top = whole_number(top, "top", 1)
+    size = count_structures(rates > 0, skills)
+    if size > MAX_STRUCTURES or size * states > MAX_SEARCH_STATES:
+        raise TooLargeError(
+            f"this search has up to {state_count_text(size)} structures of {states:,} states each, and the "
+            f"limits are {MAX_STRUCTURES:,} structures and {MAX_SEARCH_STATES:,} states in all; write 0 for "
+            "skills that you would not train, or use critical_skills and additions"
+        )
+    masks = list_structures(rates > 0, skills)
+    if not len(masks):
+        raise ValueError(f"no {skills} of these skills cover every server and station; allow more")
+    bounds = structure_bounds(rates, masks)
+    order = np.argsort(-bounds, kind="stable")
+    critical = critical_skills(potential)
+
+    def structure(line: Line, throughput: float) -> Structure:
+        kept = skills_of(rate_table(line))
+        return Structure(kept, throughput, capacity(line).throughput, kept == critical.skills, line)
+
+    found: list[tuple[float, Line]] = []
+    for start in range(0, len(order), _WAVE):
+        to_beat = found[top - 1][0] if len(found) >= top else 0.0
+        wave = [
+            potential.replace(rates=rates * masks[k])
+            for k in order[start : start + _WAVE]
+            if bounds[k] >= to_beat
+        ]
+        if not wave:
+            break
+        found += zip(_optima(wave, jobs, scheduler), wave, strict=True)
+        found.sort(key=lambda entry: -entry[0])
+        if progress:
+            progress(len(found), max(len(found), int((bounds >= to_beat).sum())))
+    return SkillRanking(
+        tuple(structure(line, throughput) for throughput, line in found[:top]),
+        structure(critical.line, _optimal_throughput(critical.line)),
+        _optimal_throughput(potential),
+        len(masks),
+        len(found),
+    )
+
+
+def additions(
+    line: Line, potential: Line | None = None, *, jobs: int | None = None, scheduler: str | None = None
+) -> tuple[Addition, ...]:
+    """What one more buffer place, or one more of the `potential` skills, would add. Best first."""
+    rates = rate_table(line)
+    offered = rates if potential is None else rate_table(potential)
+    if offered.shape != rates.shape:
+        raise ValueError(
+            "the potential rates are {} x {} and the line is {} x {}; "
+            "give the same servers and stations".format(*offered.shape, *rates.shape)
+        )
+    check_same_order(line, potential or line, "the potential rates")
+    changes: dict[tuple[int | None, int], Line] = {}
+    for server, station in np.argwhere((offered > 0) & (rates == 0)).tolist():
+        trained = rates.copy()
+        trained[server, station] = offered[server, station]
+        changes[server + 1, station + 1] = line.replace(rates=trained)
+    for gap, one_more in enumerate(np.eye(len(line.buffers), dtype=int)):
+        changes[None, gap + 2] = line.replace(buffers=buffer_sizes(line) + one_more)
+    state_space(max(changes.values(), key=lambda changed: changed.n_states))  # refuse before solving any
+    base, *optima = _optima([line, *changes.values()], jobs, scheduler)
+    found = (Addition(*where, new, max(new - base, 0.0)) for where, new in zip(changes, optima, strict=True))
+    return tuple(sorted(found, key=lambda addition: -addition.gain))
+
+
+class Advice(NamedTuple):
+    ranking: SkillRanking | None
+    throughput: float
+    additions: tuple[Addition, ...]
+
+
+def advise(
+    line: Line, potential: Line | None, skills: int | None, top: int, progress: Progress, **workers: Any
+) -> Advice:
+    """What to add to the line; without potential rates, which skills to keep and what to add to those."""
+    ranking = None
+    if potential is None:
+        ranking = rank_skills(line, skills, top=top, progress=progress, **workers)
+        line, potential = ranking.structures[0].line, line
+    extras = additions(line, potential, **workers)
+    return Advice(ranking, _optimal_throughput(line), extras)
+
+
+def _optima(lines: Sequence[Line], jobs: int | None, scheduler: str | None) -> list[float]:
+    if jobs is None and scheduler is None and sum(line.n_states for line in lines) < _STATES_WORTH_A_PROCESS:
+        jobs = 1
+    tasks: list[Callable[[], float]] = [partial(_optimal_throughput, line) for line in lines]
+    return in_order(tasks, jobs, scheduler, None)
+
+
+def _optimal_throughput(line: Line) -> float:
+    return solve(line).throughput

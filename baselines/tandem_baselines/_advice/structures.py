@@ -1,0 +1,59 @@
+"""List the skill structures of a line, and find the best without solving them all."""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from tandem_baselines._exact import optimum
+from tandem_env._model import StateSpace, allocate
+from tandem_env._support import Array, compiled
+
+
+def count_structures(possible: Array, skills: int) -> int:
+    """The ways to staff every station with so many skills in all, even if a server gets none."""
+    ways = [1] + [0] * skills
+    for trained in possible.sum(axis=0).tolist():
+        choices = [math.comb(trained, size) for size in range(trained + 1)]
+        ways = [
+            sum(ways[total - size] * choices[size] for size in range(1, min(trained, total) + 1))
+            for total in range(skills + 1)
+        ]
+    return ways[skills]
+
+
+def list_structures(possible: Array, skills: int) -> Array:
+    """Masks (structures, M, N) with so many of the possible skills, and one for each server and station."""
+    servers, stations = possible.shape
+    trained = [np.flatnonzero(column).tolist() for column in possible.T]
+    mask = np.zeros_like(possible)
+
+    def staff(station: int, left: int) -> Iterator[Array]:
+        if station == stations:
+            if mask.any(axis=1).all():
+                yield mask.copy()
+            return
+        later = trained[station + 1 :]
+        for size in range(max(1, left - sum(map(len, later))), left - len(later) + 1):
+            for team in combinations(trained[station], size):
+                mask[:, station] = False
+                mask[team, station] = True
+                yield from staff(station + 1, left - size)
+
+    return np.array(list(staff(0, skills)), bool).reshape(-1, servers, stations)
+
+
+@compiled
+def structure_bounds(rates: Array, masks: Array) -> Array:
+    return np.array([allocate(rates * mask)[0] for mask in masks])
+
+
+def best_throughput(space: StateSpace, rates: Array, masks: Array, to_beat: float = 0.0) -> float:
+    """The highest optimum among the structures, or `to_beat`. It skips those whose LP bound cannot win."""
+    bounds, best = structure_bounds(rates, masks), to_beat
+    for place in np.argsort(-bounds).tolist():
+        if bounds[place] <= best:
+            break
+        best = max(best, optimum(space, rates * masks[place]).throughput)
+    return best

@@ -1,0 +1,146 @@
+"""Policies: rules from states to assignments, which can also drive the environment."""
+
+import copy
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from tandem_baselines._policies.functions import FunctionRule
+from tandem_env import Line
+from tandem_env._envs import Codec
+from tandem_env._model import (
+    Assignment,
+    check_same_order,
+    checked_line,
+    checked_state,
+    operating_flags,
+    state_space,
+)
+from tandem_env._support import Array, pickled_part, shown
+
+Rule = Callable[[Array, Array], Array]
+_CHUNK = 8192
+
+
+class Policy:
+    """A stationary policy for one line. Functions such as `solve` and `paper_policy` make them.
+
+    Call it with a state to get an assignment, or use `predict` as with a Stable-Baselines3 model.
+    A randomized policy draws on each call; `evaluate` and `simulate` use its probabilities instead.
+    """
+
+    def __init__(self, line: Line, rule: Rule, *, randomized: bool = False, seed: int | None = None) -> None:
+        # A rule maps states (n, N-1) and operating flags (n, N) to stations (n, M),
+        # or when randomized to each server's probabilities (n, M, N+1).
+        self.line = checked_line(line)
+        self.randomized = randomized
+        self._rule = rule
+        self._random = np.random.default_rng(seed) if randomized else None
+        self._codecs: dict[str, Codec] = {}
+        self._bound_mode: str | None = None
+
+    def __call__(self, state: Sequence[int] | Array) -> Assignment:
+        return tuple(self._draw(np.array([checked_state(self.line, state)], np.int32))[0].tolist())
+
+    def __repr__(self) -> str:
+        return f"<{'randomized ' * self.randomized}Policy for {self.line}>"
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+    ) -> tuple[Array, None]:
+        """The action for one observation or a batch, and `None`, as Stable-Baselines3 returns them.
+
+        It recognizes all observation modes and answers in the default action mode; `for_env` sets
+        another. The other arguments exist for that library's sake and change nothing.
+        """
+        observations = np.asarray(observation)
+        codec = self._codec_for(observations)
+        single = observations.ndim == (codec.observation_mode != "index")
+        actions = codec.actions(self._draw(codec.states(observations[None] if single else observations)))
+        return (np.asarray(actions[0]) if single else actions), None
+
+    def for_env(self, env: Any) -> Self:
+        """This policy, with `predict` set to the observation and action modes of `env`."""
+        codec, bound = Codec.for_env(self.line, env), copy.copy(self)
+        bound._codecs, bound._bound_mode = {codec.observation_mode: codec}, codec.observation_mode
+        return bound
+
+    def _codec_for(self, observations: Array) -> Codec:
+        gaps = len(self.line.buffers)
+        width = observations.shape[-1] if observations.ndim in (1, 2) else None
+        kind = observations.dtype.kind
+        fitting = {
+            "features": kind == "f" and width == 2 * gaps + 1,
+            "counts": kind in "iu" and width == gaps,
+            "index": kind in "iu" and observations.ndim <= 1,
+        }
+        for mode, fits in fitting.items():
+            if fits and self._bound_mode in (None, mode):
+                if mode not in self._codecs:
+                    self._codecs[mode] = Codec(self.line, observation_mode=mode)
+                return self._codecs[mode]
+        raise ValueError(
+            f"an observation of shape {observations.shape} and type {observations.dtype} does not fit this "
+            f"policy's line of {gaps + 1} stations; pass what its environment returned"
+        )
+
+    def _decide(self, states: Array, operating: Array) -> Array:
+        if len(states) <= _CHUNK:
+            return self._rule(states, operating)
+        chunks = range(0, len(states), _CHUNK)
+        return np.concatenate([self._rule(states[k : k + _CHUNK], operating[k : k + _CHUNK]) for k in chunks])
+
+    def _draw(self, states: Array) -> Array:
+        decisions = self._decide(states, operating_flags(self.line, states))
+        if self._random is None:
+            return decisions
+        totals = decisions.cumsum(axis=2)
+        draws = self._random.random((*decisions.shape[:2], 1)) * totals[:, :, -1:]
+        return np.asarray((totals <= draws).sum(axis=2))
+
+
+@pickled_part
+class TableRule:
+    """Looks the decision up by the state's index."""
+
+    def __init__(self, line: Line, table: Array) -> None:
+        self.line, self.table = line, table
+
+    def __call__(self, states: Array, operating: Array) -> Array:
+        return self.table[state_space(self.line).index(states)]
+
+
+def tabulate(policy: Policy) -> Array:
+    """The policy's decision in every state of its line."""
+    space = state_space(policy.line)
+    return policy._decide(space.states, space.operating)
+
+
+def decider(line: Line, policy: Any) -> Rule:
+    """The batch form of a `Policy`, an agent, or any function from a state to an assignment."""
+    if isinstance(getattr(policy, "policy", None), Policy):
+        policy = policy.policy
+    if isinstance(policy, Policy):
+        if _shape(policy.line) != _shape(checked_line(line)):
+            raise ValueError(
+                f"the policy was made for {_shape(policy.line)}, but this line has {_shape(line)}; "
+                "use it on a line of that shape, or make one for this line"
+            )
+        check_same_order(line, policy.line, "the policy")
+        return policy._decide
+    if not callable(policy):
+        raise ValueError(
+            f"{shown(policy)} is not a policy; pass a function from a state to an assignment, "
+            "or use tandem_agents.score for a Stable-Baselines3 model"
+        )
+    return FunctionRule(checked_line(line), policy)
+
+
+def _shape(line: Line) -> str:
+    return f"{line.n_servers} servers, {line.n_stations} stations and buffers {list(line.buffers)}"

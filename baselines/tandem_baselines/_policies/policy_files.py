@@ -1,0 +1,163 @@
+"""Save a policy as JSON or as a spreadsheet of who works where, and read either back."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tandem_baselines._policies.policy import Policy, TableRule, decider, tabulate
+from tandem_env import Line, TooLargeError
+from tandem_env._files import (
+    Cell,
+    PathLike,
+    check_destination,
+    check_version,
+    checked_document,
+    decode,
+    header,
+    naming,
+    parse_json,
+    read_bytes,
+    split_rows,
+    stored_line,
+    tidy,
+    write_csv,
+    write_json,
+)
+from tandem_env._model import MAX_NAME_LENGTH, checked_line, line_fields, state_space
+from tandem_env._support import Array
+
+MAX_SAVED_STATES = 2_000_000
+MAX_FILE_BYTES = 2**30
+SUFFIXES = (".json", ".csv")
+
+
+def check_savable(line: Line, path: PathLike) -> None:
+    check_destination(path, SUFFIXES)
+    if len(state_space(line)) > MAX_SAVED_STATES:
+        raise TooLargeError(
+            f"a policy file holds up to {MAX_SAVED_STATES:,} states and this line has {line.n_states:,}; "
+            "solve it again where you need the policy"
+        )
+
+
+def save_policy(policy: Policy, path: PathLike) -> None:
+    """Write a deterministic policy's assignment in every state, as `.json` or `.csv`."""
+    if not isinstance(policy, Policy) or policy.randomized:
+        raise ValueError("only a deterministic Policy can be saved; pass one such as solve(line).policy")
+    line = policy.line
+    check_savable(line, path)
+    space, stamp = state_space(line), header("policy")
+    states, table = space.states.tolist(), tabulate(policy).tolist()
+    if Path(path).suffix.lower() == ".json":
+        write_json(path, {**stamp, "line": line_fields(line), "states": states, "assignments": table}, None)
+        return
+    places = _place_names(line)
+    top = [list(stamp.values()), _column_names(line)]
+    write_csv(path, top + [[*s, *(places[j] for j in row)] for s, row in zip(states, table, strict=True)])
+
+
+def load_policy(path: PathLike, line: Line | None = None) -> Policy:
+    """Read a saved policy. A JSON file holds its own line; a CSV file needs `line`."""
+    with naming(path):
+        limit = MAX_FILE_BYTES
+        if line is not None:
+            row_bytes = 40 * checked_line(line).n_stations + 4 * MAX_NAME_LENGTH * line.n_servers
+            limit = min(limit, 2**25 + line.n_states * row_bytes)
+        text = decode(read_bytes(path, limit))
+        if text.lstrip().startswith("{"):
+            document = checked_document(parse_json(text), "policy", ("line", "states", "assignments"))
+            policy = _tabulated(stored_line(document["line"]), document["states"], document["assignments"])
+            return policy if line is None else Policy(line, decider(line, policy))
+        if line is None:
+            raise ValueError("is not JSON, and a CSV policy holds no rates; pass its line too")
+        return _tabulated(line, *_read_table(text, line))
+
+
+def _place_names(line: Line) -> list[str]:
+    return ["idle", *(f"{name} ({number})" for number, name in enumerate(line.station_names, 1))]
+
+
+def _column_names(line: Line) -> list[str]:
+    return [*(f"jobs for {name}" for name in line.station_names[1:]), *line.server_names]
+
+
+def _key(text: str) -> str:
+    return tidy(text).lstrip("' ").casefold()
+
+
+def _read_table(text: str, line: Line) -> tuple[list[list[int]], list[list[int]]]:
+    rows = ([cell for cell in row if cell.text] for row in split_rows(text)[1])
+    stamp = header("policy")
+    mark = next((row for row in rows if _key(row[0].text) == stamp["format"]), None)
+    if mark is None or len(mark) < 2:
+        raise ValueError(f"has no row '{stamp['format']},{stamp['version']}'; make one with solve --out")
+    check_version(_whole(mark[1]))
+    expected, found = [_key(name) for name in _column_names(line)], [_key(c.text) for c in next(rows, [])]
+    if len(found) != len(expected) or (sum(n.startswith("jobs for ") for n in found) < len(line.buffers)):
+        raise ValueError(f"needs the columns {', '.join(_column_names(line))}; use it with its own line")
+    # Names decide the order where they are this line's. Otherwise the places do.
+    named = sorted(found) == sorted(expected) and len(set(found)) == len(found)
+    order = [found.index(name) for name in expected] if named else range(len(found))
+    places = {
+        _key(name): j
+        for names in (["idle", *line.station_names], _place_names(line))
+        for j, name in enumerate(names)
+    }
+    places["idle"] = 0
+    gaps, states, table = len(line.buffers), [], []
+    for row in rows:
+        if len(row) != len(expected):
+            raise ValueError(
+                f"row {row[0].row} has {len(row)} filled cells, not {len(expected)}; complete it"
+            )
+        states.append([_whole(row[column]) for column in order[:gaps]])
+        table.append([_place(row[column], places) for column in order[gaps:]])
+    return states, table
+
+
+def _whole(cell: Cell) -> int:
+    digits = re.fullmatch(r"\+?([0-9]{1,9})([.,]0{1,2})?", cell.text)
+    if not digits:
+        raise ValueError(f"{cell} is not a whole number; correct it")
+    return int(digits[1])
+
+
+def _place(cell: Cell, places: dict[str, int]) -> int:
+    key = _key(cell.text)
+    if key in places or cell.is_blank:
+        return places.get(key, 0)
+    numbered = re.fullmatch(r"(?:(.*) \()?([0-9]{1,3})\)?", key)
+    if not numbered or places.get(numbered[1], 0) not in (0, int(numbered[2])):
+        raise ValueError(f"{cell} is not a station of this line; write its name, its number or 'idle'")
+    return int(numbered[2])
+
+
+def _tabulated(line: Line, states: Any, assignments: Any) -> Policy:
+    counts = _whole_numbers(states, line.n_states, len(line.buffers), "states")
+    places = _whole_numbers(assignments, line.n_states, line.n_servers, "assignments")
+    order = np.lexsort(counts.T[::-1])
+    wrong = (counts[order] != state_space(line).states).any(axis=1)
+    if wrong.any():
+        state = tuple(state_space(line).states[wrong.argmax()].tolist())
+        raise ValueError(
+            f"does not list each state once, from {state} on; use it with the buffers it was made for"
+        )
+    if places.min() < 0 or places.max() > line.n_stations:
+        raise ValueError(f"sends a server to a station that this line lacks; use 0 to {line.n_stations}")
+    return Policy(line, TableRule(line, places[order].astype(np.uint8)))
+
+
+def _whole_numbers(rows: Any, count: int, width: int, what: str) -> Array:
+    if isinstance(rows, list) and len(rows) != count:
+        raise ValueError(
+            f"has {len(rows):,} {what} for a line of {count:,} states; use it with its own buffers"
+        )
+    try:
+        array = np.array(rows)
+    except ValueError:
+        array = np.empty(0)
+    if array.shape != (count, width) or array.dtype.kind != "i":
+        raise ValueError(f"is damaged: its {what} are not rows of {width} whole numbers; make it again")
+    return array

@@ -1,0 +1,34 @@
+"""When an answer is exact and when it is simulated. Every caller leaves that choice to this file."""
+
+from typing import Any
+
+from tandem_baselines._exact import evaluate, solve
+from tandem_baselines._policies import Policy
+from tandem_baselines._simulation.simulator import simulate
+from tandem_env import Line, capacity
+
+MAX_EXACT_STATES = 1_000_000
+
+
+def is_quick_to_solve(line: Line) -> bool:
+    return line.n_states <= MAX_EXACT_STATES
+
+
+def measure(line: Line, policy: Policy, jobs: int = 200_000) -> dict[str, Any]:
+    """The throughput: exact where that is quick, and otherwise simulated, with a 95% interval."""
+    if is_quick_to_solve(line):
+        return {"throughput": evaluate(line, policy).throughput, "interval": None}
+    estimate = simulate(line, policy, jobs=jobs)
+    return {"throughput": estimate.throughput, "interval": list(estimate.interval)}
+
+
+def reference(line: Line) -> tuple[str, float]:
+    """What `measure` is compared with, and its value."""
+    if is_quick_to_solve(line):
+        return "optimum", solve(line).throughput
+    return "LP bound", capacity(line).throughput
+
+
+def default_policy_name(line: Line) -> str:
+    """For work that a line of any size allows."""
+    return "optimal" if is_quick_to_solve(line) else "prices"

@@ -1,0 +1,60 @@
+"""How much work a job needs at a station. The mean is always 1; rates turn work into time."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tandem_env._support import Array, as_list, inlined, is_number, one_of, shown
+
+SERVICES = ("exponential", "deterministic", "gamma", "lognormal")
+Service = str | Sequence[str]
+Variation = float | Sequence[float | None] | None
+_EXPONENTIAL, _DETERMINISTIC, _GAMMA, _LOGNORMAL = range(4)
+_CV_RANGE = (0.001, 10)
+
+
+def work_table(stations: int, service: Service, cv: Variation) -> Array:
+    """(N, 2): each station's kind of distribution, and its gamma shape or lognormal sigma."""
+    names = _per_station(service, isinstance(service, str), stations, "service")
+    kinds = [SERVICES.index(one_of(name, SERVICES, "service")) for name in names]
+    variations = _per_station(cv, cv is None or is_number(cv), stations, "cv")
+    table = np.column_stack([kinds, np.zeros(stations)])
+    for station, (kind, variation) in enumerate(zip(kinds, variations, strict=True)):
+        if kind in (_GAMMA, _LOGNORMAL):
+            if not is_number(variation) or not _CV_RANGE[0] <= variation <= _CV_RANGE[1]:
+                raise ValueError(
+                    f"{names[station]} work at station {station + 1} has cv {shown(variation)}; "
+                    "give its coefficient of variation, from {} to {}".format(*_CV_RANGE)
+                )
+            table[station, 1] = variation**-2 if kind == _GAMMA else np.sqrt(np.log1p(variation**2))
+        elif variation not in (None, float(kind == _EXPONENTIAL)) and not (
+            is_number(cv) and max(kinds) >= _GAMMA
+        ):
+            raise ValueError(
+                f"{names[station]} work at station {station + 1} cannot have cv {shown(variation)}; "
+                "choose gamma or lognormal work, or leave cv out"
+            )
+    return table
+
+
+@inlined
+def draw_work(table: Array, station: int, random: np.random.Generator) -> float:
+    kind, shape = table[station, 0], table[station, 1]
+    work: float = 1.0
+    if kind == _EXPONENTIAL:
+        work = random.standard_exponential()
+    elif kind == _GAMMA:
+        work = random.standard_gamma(shape) / shape
+    elif kind == _LOGNORMAL:
+        work = np.exp(shape * (random.standard_normal() - shape / 2))
+    return work
+
+
+def _per_station(value: Any, is_single: bool, stations: int, what: str) -> list[Any]:
+    values = [value] * stations if is_single else as_list(value, what, "one entry for each station")
+    if len(values) != stations:
+        raise ValueError(
+            f"{what} has {len(values)} entries for {stations} stations; give one, or one for each"
+        )
+    return values

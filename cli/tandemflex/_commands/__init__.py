@@ -1,0 +1,5 @@
+"""The subcommands and their options. Each calls the library and hands the answer to `_output`."""
+
+from tandemflex._commands.app import run
+
+__all__ = ["run"]

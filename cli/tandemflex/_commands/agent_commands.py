@@ -1,0 +1,162 @@
+"""Commands that train: demo, train and benchmark."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import tandem_baselines as baselines
+from tandem_baselines._exact import compare
+from tandem_baselines._policies import yardsticks
+from tandem_baselines._simulation import measure, reference
+from tandem_env import Line
+from tandem_env._files import ready_folder
+from tandem_env._model import state_space
+from tandemflex._commands.options import (
+    AsJson,
+    Buffers,
+    Encoding,
+    Jobs,
+    Scheduler,
+    Seed,
+    Times,
+    chosen_line,
+    solved,
+    takes_line,
+)
+from tandemflex._output import describe, number, percent, printable, progress_bar, show_comparison, show_json
+
+Steps = Annotated[int | None, Option(help="Training steps. Default: by the line's size.")]
+Reward = Annotated[str | None, Option(help="progress (the default) or departure.")]
+
+
+@takes_line
+def demo(line: Line, steps: Steps = None, seed: Seed = 0, as_json: AsJson = False) -> None:
+    """Train an agent, and set it beside the optimum and the paper's policies."""
+    state_space(line)  # a line too large to score is refused before the training
+    agent = _trained(line, "maskable_ppo", seed, steps=steps)
+    best, rules = solved(line), yardsticks(line)
+    random = rules.pop("random")
+    policies = {"optimal": best.policy, **rules, "agent": agent.policy, "random": random}
+    results = compare(line, policies, best.throughput)
+    if as_json:
+        return show_json(
+            "demo", line=line, optimal=best.throughput, policies=results, settings=agent.settings
+        )
+    show_comparison(line, results)
+    print(f"The agent is MaskablePPO after {agent.settings.steps:,} steps with the progress reward.")
+
+
+@takes_line
+def train(
+    line: Line,
+    algo: Annotated[str, Option(help="maskable_ppo, ppo, a2c, dqn or tabular.")] = "maskable_ppo",
+    steps: Steps = None,
+    reward: Reward = None,
+    settings: Annotated[
+        list[str] | None, Option("--set", metavar="NAME=VALUE", help="Any other setting.")
+    ] = None,
+    seed: Seed = 0,
+    out: Annotated[Path | None, Option(metavar="FOLDER", help="Save the agent there.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Train an agent and score it: exactly, or by simulation on a large line."""
+    from tandem_agents._learning import parse_settings, settings_for
+
+    changes = {"steps": steps, "reward": reward, **parse_settings(settings or [])}
+    settings_for(line, algo, **changes)
+    if out:
+        ready_folder(out)  # fail before the training, not after
+    agent = _trained(line, algo, seed, **changes)
+    if out:
+        agent.save(out)
+    result, (basis, top) = measure(line, agent.policy), reference(line)
+    ratio = result["throughput"] / top
+    if as_json:
+        optimal = top if basis == "optimum" else None
+        facts = {"algo": algo, "seed": seed, "settings": agent.settings, "basis": basis, "optimal": optimal}
+        return show_json("train", line=line, **facts, **result, ratio=ratio)
+    print(describe(line))
+    print(f"Trained {algo} for {agent.settings.steps:,} steps with the {agent.settings.reward} reward")
+    how = (
+        "exact"
+        if result["interval"] is None
+        else "simulated; 95% from {} to {}".format(*map(number, result["interval"]))
+    )
+    print(
+        f"Throughput: {number(result['throughput'])} ({how}), {percent(ratio)} of the {basis}, {number(top)}"
+    )
+    if out:
+        print(f"Wrote {printable(str(out))}")
+
+
+def benchmark(
+    sources: Annotated[
+        list[str] | None,
+        Argument(metavar="[LINE]...", help="Presets or files. Default: the six small presets."),
+    ] = None,
+    learners: Annotated[
+        list[str] | None,
+        Option(
+            "--learner",
+            help="Repeat for more: ppo, ppo:reward=departure,steps=1e6, or your own as file.py:function. "
+            "Default: maskable_ppo and tabular.",
+        ),
+    ] = None,
+    seeds: Annotated[int, Option(help="Run seeds 0 to this, less one.")] = 3,
+    random: Annotated[
+        int | None, Option(metavar="COUNT", help="Add random lines, drawn as in the paper.")
+    ] = None,
+    servers: Annotated[int, Option(help="Of the random lines.")] = 2,
+    stations: Annotated[int, Option(help="Of the random lines.")] = 3,
+    max_buffer: Annotated[int, Option(help="Of the random lines.")] = 10,
+    line_seed: Annotated[int, Option(help="Of the random lines.")] = 0,
+    buffers: Buffers = None,
+    times: Times = False,
+    encoding: Encoding = None,
+    out: Annotated[Path, Option(metavar="FOLDER", help="Saved runs there are reused.")] = Path(
+        "benchmark-results"
+    ),
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run lines x learners x seeds beside the optimum and heuristics; write JSON, CSV and a report."""
+    import tandem_agents
+    from tandem_agents._benchmark import DEFAULT_LEARNERS, SMALL_PRESETS, summary_document
+    from tandemflex._output import show_benchmark, write_report
+
+    names = sources or (SMALL_PRESETS if random is None else ())
+    lines = {name: chosen_line(name, buffers=buffers, times=times, encoding=encoding) for name in names}
+    if random is not None:
+        drawn = baselines.random_lines(
+            random, line_seed, servers=servers, stations=stations, max_buffer=max_buffer
+        )
+        lines |= {f"random {line_seed}.{k}": line for k, line in enumerate(drawn, 1)}
+    with progress_bar("benchmark") as update:
+        result = tandem_agents.benchmark(
+            lines,
+            learners or DEFAULT_LEARNERS,
+            seeds,
+            out=out,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=update,
+        )
+    write_report(result, out / "report.html")
+    if as_json:
+        show_json("benchmark", **summary_document(result))
+    else:
+        show_benchmark(result)
+        print(f"Wrote report.html, results.json and results.csv in {printable(str(out))}")
+    if result.failures:
+        raise ValueError(
+            f"{len(result.failures)} runs failed; the same command retries them. First: {result.failures[0]}"
+        )
+
+
+def _trained(line: Line, algo: str, seed: int, **settings: Any) -> Any:
+    import tandem_agents
+
+    with progress_bar("training", at_once=True) as update:
+        return tandem_agents.train(line, algo, seed, progress=update, **settings)

@@ -1,0 +1,64 @@
+"""Gathers the subcommands, and turns bad input into one line."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from tandem_baselines import ConvergenceError
+from tandemflex._commands import agent_commands, line_commands, study_commands
+from tandemflex._output import printable
+
+app = typer.Typer(
+    help="Who should work where on a production line: exact optima, heuristics and RL agents.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _command in (
+    agent_commands.demo,
+    line_commands.solve,
+    line_commands.evaluate,
+    line_commands.simulate,
+    study_commands.design,
+    line_commands.render,
+    agent_commands.train,
+    agent_commands.benchmark,
+    study_commands.reproduce,
+):
+    app.command()(_command)
+
+
+def run(arguments: list[str]) -> int:
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            return int(app(arguments or ["--help"], prog_name="tandemflex", standalone_mode=False) or 0)
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except BrokenPipeError:  # as with `| head`; Python would complain again when it flushes
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, OSError, ImportError, ConvergenceError) as error:
+        return _fail(str(error), 1)
+    except MemoryError:
+        return _fail("there is not enough memory for this; use a smaller line or fewer jobs", 1)
+    except Exception as error:
+        # Typer's usage errors share no public base class across its versions.
+        if hasattr(error, "format_message"):
+            return _fail(f"{error.format_message()} (see --help)", 2)
+        if type(error).__name__ in ("TerminatedWorkerError", "KilledWorker"):
+            return _fail("a worker process died, perhaps for lack of memory; run again with fewer --jobs", 1)
+        raise
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"error: {printable(message)}", file=sys.stderr)
+    return status
+
+
+def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+    print(f"warning: {printable(str(message))}", file=sys.stderr)

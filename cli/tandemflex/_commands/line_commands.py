@@ -1,0 +1,151 @@
+"""Commands about one line and one policy: solve, evaluate, simulate and render."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import tandem_baselines as baselines
+from tandem_baselines._exact import compare
+from tandem_baselines._policies import check_savable
+from tandem_env import Line, capacity
+from tandem_env._files import check_destination
+from tandem_env._model import state_space
+from tandemflex._commands.options import (
+    AgentFolder,
+    AsJson,
+    PolicyName,
+    Seed,
+    chosen_policy,
+    one_or_list,
+    parse_numbers,
+    solved,
+    takes_line,
+)
+from tandemflex._output import (
+    describe,
+    fields_of,
+    number,
+    percent,
+    printable,
+    progress_bar,
+    save_animation,
+    show_comparison,
+    show_json,
+    show_policy,
+    show_time_use,
+)
+
+_MOST_JSON_STATES = 10_000
+
+
+@takes_line
+def solve(
+    line: Line,
+    method: Annotated[str, Option(help="auto, policy_iteration or value_iteration.")] = "auto",
+    tolerance: Annotated[float, Option(help="The widest relative gap between the bounds.")] = 1e-8,
+    out: Annotated[Path | None, Option(help="Save the policy as .json or .csv.")] = None,
+    plot: Annotated[Path | None, Option(help="Draw the policy map as .png, .svg or .pdf.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the optimal policy and its exact throughput."""
+    if out:
+        check_savable(line, out)
+    if plot:
+        check_destination(plot, (".png", ".svg", ".pdf"))
+    best, bound = solved(line, tolerance, method), capacity(line).throughput
+    if out:
+        baselines.save_policy(best.policy, out)
+    if plot:
+        from tandemflex._output import save_policy_map
+
+        save_policy_map(best.policy, plot)
+    if as_json:
+        rows = None
+        if line.n_states <= _MOST_JSON_STATES:
+            states = state_space(line).states.tolist()
+            rows = [{"state": state, "assignment": best.policy(state)} for state in states]
+        facts = {name: getattr(best, name) for name in ("throughput", "bounds", "method", "iterations")}
+        return show_json("solve", **facts, capacity=bound, states=line.n_states, line=line, policy=rows)
+    print(describe(line))
+    print(f"Optimal throughput: {number(best.throughput)} jobs per unit of time")
+    print(f"Proved between {best.bounds[0]:.12g} and {best.bounds[1]:.12g}")
+    print(f"With unlimited buffers: {number(bound)} (this line reaches {percent(best.throughput / bound)})\n")
+    show_policy(best.policy)
+    for path in filter(None, (out, plot)):
+        print(f"Wrote {printable(str(path))}")
+
+
+@takes_line
+def evaluate(
+    line: Line, policy: PolicyName = None, agent: AgentFolder = None, as_json: AsJson = False
+) -> None:
+    """Give a policy's exact long-run figures. With no policy, compare all that apply."""
+    chosen = None if policy in (None, "optimal") and agent is None else chosen_policy(line, policy, agent)
+    best = solved(line)
+    if policy is None and agent is None:
+        results = compare(line, {"optimal": best.policy, **baselines.heuristics(line)}, best.throughput)
+        if as_json:
+            return show_json("evaluate", line=line, optimal=best.throughput, policies=results)
+        return show_comparison(line, results)
+    name, rule = chosen or ("optimal", best.policy)
+    result = baselines.evaluate(line, rule)
+    ratio = result.throughput / best.throughput
+    if as_json:
+        return show_json(
+            "evaluate", line=line, policy=name, **fields_of(result), optimal=best.throughput, ratio=ratio
+        )
+    print(describe(line))
+    print(f"Throughput of {printable(name)}: {number(result.throughput)}, {percent(ratio)} of the optimum")
+    print(f"Work in process: {number(result.work_in_process)} jobs past the first station\n")
+    show_time_use(line, result)
+
+
+@takes_line
+def simulate(
+    line: Line,
+    policy: PolicyName = None,
+    agent: AgentFolder = None,
+    jobs: Annotated[int, Option(help="Finished jobs to count.")] = 100_000,
+    service: Annotated[
+        str, Option(help="exponential, deterministic, gamma or lognormal; one, or a comma list by station.")
+    ] = "exponential",
+    cv: Annotated[str | None, Option(help="Coefficient of variation for gamma and lognormal work.")] = None,
+    warmup: Annotated[int | None, Option(help="Jobs that each of the 20 runs drops first.")] = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Estimate a policy's throughput under any work distribution, on a line of any size."""
+    name, rule = chosen_policy(line, policy, agent)
+    services = one_or_list([entry.strip().lower() for entry in service.split(",")])
+    variation = None if cv is None else one_or_list(parse_numbers(cv, "--cv"))
+    with progress_bar("simulating") as update:
+        result = baselines.simulate(
+            line, rule, jobs=jobs, seed=seed, service=services, cv=variation, warmup=warmup, progress=update
+        )
+    bound = capacity(line).throughput
+    if as_json:
+        settings = {"policy": name, "service": services, "cv": variation, "seed": seed}
+        return show_json("simulate", line=line, **settings, **fields_of(result), capacity=bound)
+    print(describe(line))
+    print(f"Throughput of {printable(name)} with {printable(service)} work: {number(result.throughput)}")
+    print(f"95% interval: {' to '.join(map(number, result.interval))}, from {result.jobs:,} jobs")
+    print(f"That is {percent(result.throughput / bound)} of the LP bound, {number(bound)}")
+    if result.stalled:
+        print(f"The policy stalled for good in {result.stalled:.0%} of the runs, which count as 0")
+
+
+@takes_line
+def render(
+    line: Line,
+    policy: PolicyName = None,
+    agent: AgentFolder = None,
+    out: Annotated[Path, Option(help="The GIF to write.")] = Path("line.gif"),
+    frames: Annotated[int, Option(help="One frame for each finished operation.")] = 60,
+    seed: Seed = 0,
+) -> None:
+    """Write a GIF of a policy at work."""
+    check_destination(out, (".gif",))
+    name, rule = chosen_policy(line, policy, agent, seed)
+    save_animation(rule, out, frames, seed)
+    print(f"Wrote {printable(str(out))}: {printable(name)} on {describe(line)}")

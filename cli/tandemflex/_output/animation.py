@@ -1,0 +1,29 @@
+"""A GIF of a policy at work."""
+
+from pathlib import Path
+
+from tandem_baselines import Policy, sample_path
+from tandem_env import TooLargeError
+from tandem_env._envs import Scene
+from tandem_env._files import replacing
+from tandem_env._support import whole_number
+
+_MOST_PIXELS = 500_000_000
+_MILLISECONDS = 600
+
+
+def save_animation(policy: Policy, path: Path, frames: int, seed: int) -> None:
+    line, scenes = policy.line, []
+    departures, held = 0, 0
+    for event in sample_path(line, policy, whole_number(frames, "--frames", 1, 2000) - 1, seed=seed):
+        departures += sum(event.state) < held
+        held = sum(event.state)
+        scenes.append(Scene(line, event.state, policy(event.state), departures))
+    first = scenes[0].picture()
+    if first.width * first.height * len(scenes) > _MOST_PIXELS:
+        raise TooLargeError(
+            f"this line's GIF may have {_MOST_PIXELS // (first.width * first.height)} frames; ask for fewer"
+        )
+    with replacing(path) as scratch:
+        rest = (scene.picture() for scene in scenes[1:])
+        first.save(scratch, "GIF", save_all=True, append_images=rest, duration=_MILLISECONDS, loop=0)

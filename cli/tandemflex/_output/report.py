@@ -1,0 +1,177 @@
+"""A benchmark's tables, and the self-contained HTML page that shows them with its pictures."""
+
+import base64
+from collections.abc import Iterable, Iterator, Sequence
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from tandem_agents import Benchmark, Standing
+from tandem_env._files import header, replacing, stored_line
+from tandemflex._output.plots import learning_curves, policy_maps
+from tandemflex._output.terminal import show_table
+from tandemflex._output.wording import (
+    POLICY_LABELS,
+    assignment,
+    describe,
+    number,
+    percent,
+    percent_range,
+    training,
+)
+
+Table = tuple[list[str], list[list[str]]]
+_LINES_PER_PICTURE = 12
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1f2933; max-width: 1100px; margin: 2rem auto }
+body { padding: 0 1rem } th { background: #f0f4f8 }
+h2 { margin-top: 2.5rem; border-bottom: 1px solid #cbd2d9 } img { max-width: 100% } div { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .25rem .8rem; text-align: left; border-bottom: 1px solid #e4e7eb }
+summary { cursor: pointer; margin: .6rem 0; font-weight: 600 }
+"""
+
+
+def show_benchmark(result: Benchmark) -> None:
+    for line in result.lines:
+        show_table(line_caption(line), *line_table(result, line), 3)
+    if result.overall:
+        show_table("Across lines, as shares of the optimum", *overall_table(result), 3)
+
+
+def overall_table(result: Benchmark) -> Table:
+    learners = {standing.policy for standing in result.standings if standing.seeds}
+    rows = [
+        [
+            POLICY_LABELS.get(row.policy, row.policy),
+            *training(row.reward, row.masked, row.policy in learners),
+            str(row.lines),
+            percent(row.iqm),
+            percent_range(row.interval),
+        ]
+        for row in result.overall
+    ]
+    return ["policy", "reward", "mask", "lines", "interquartile mean", "95% interval"], rows
+
+
+def line_table(result: Benchmark, line: dict[str, Any]) -> Table:
+    standings = sorted((s for s in result.standings if s.line == line["name"]), key=lambda s: -s.median)
+    rows = [
+        [
+            s.policy if s.seeds else POLICY_LABELS.get(s.policy, s.policy),
+            *training(s.reward, s.masked, bool(s.seeds)),
+            percent(s.median),
+            _each_share(s),
+            "" if s.seconds is None else f"{s.seconds:.0f} s",
+        ]
+        for s in standings
+    ]
+    return ["policy", "reward", "mask", "median", "each seed", "longest run"], rows
+
+
+def line_caption(line: dict[str, Any]) -> str:
+    how = "exact shares" if line["basis"] == "optimum" else "simulated shares (with 95% margins)"
+    return f"{line['name']}: {how} of the {line['basis']}, {number(line['reference'])}"
+
+
+def write_report(result: Benchmark, path: Path) -> None:
+    stamp = " ".join(map(str, header("report").values()))
+    with replacing(path) as scratch:
+        scratch.write_text(
+            f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+            f'<meta name="generator" content="{stamp}">'
+            '<meta name="viewport" content="width=device-width, initial-scale=1">'
+            '<link rel="icon" href="data:,">'
+            f"<title>TandemFlex benchmark</title><style>{_STYLE}</style></head><body>\n"
+            + "\n".join(_sections(result))
+            + "\n</body></html>\n",
+            encoding="utf-8",
+        )
+
+
+def _each_share(standing: Standing) -> str:
+    margins = [f" ± {50 * (high - low):.2f}" for low, high in standing.intervals] or [""] * len(
+        standing.shares
+    )
+    if not standing.seeds:
+        return margins[0].strip()
+    return ", ".join(
+        f"{100 * share:.2f}{margin}" for share, margin in zip(standing.shares, margins, strict=True)
+    )
+
+
+def _sections(result: Benchmark) -> Iterator[str]:
+    yield _tag("h1", "TandemFlex benchmark")
+    yield _tag("p", "Each score is a run's final policy. The progress reward draws on the line's rates.")
+    yield from (_tag("p", f"Failed: {failure}") for failure in result.failures)
+    if result.overall:
+        yield _tag("h2", "Leaderboard")
+        yield _tag("p", "Shares of the exact optimum. The interval resamples lines, then seeds.")
+        yield _table(*overall_table(result))
+    watched = [
+        line for line in result.lines if any(r["curve"] and r["line"] == line["name"] for r in result.runs)
+    ]
+    if watched:
+        yield _tag("h2", "Learning curves")
+        yield _tag(
+            "p", "The median over seeds, with their range shaded. The axes leave out early, low scores."
+        )
+    for start in range(0, len(watched), _LINES_PER_PICTURE):
+        yield _image(
+            learning_curves(watched[start : start + _LINES_PER_PICTURE], result.runs),
+            "Learning curves",
+        )
+    for line in result.lines:
+        yield _tag("h2", line_caption(line))
+        yield _tag("p", describe(stored_line(line["line"])))
+        yield _table(*line_table(result, line))
+        runs = sorted((r for r in result.runs if r["line"] == line["name"]), key=lambda r: r["throughput"])
+        for k, learner in enumerate(dict.fromkeys(r["learner"] for r in result.runs if r in runs)):
+            own = [run for run in runs if run["learner"] == learner]
+            if line["basis"] == "optimum":
+                yield "<details>" if k else "<details open>"
+                yield from _diagnosis(line, own[(len(own) - 1) // 2])
+                yield "</details>"
+
+
+def _diagnosis(record: dict[str, Any], run: dict[str, Any]) -> Iterator[str]:
+    line, optimum = stored_line(record["line"]), record["reference"]
+    yield _tag("summary", f"{run['learner']}, its median run (seed {run['seed']}), beside the optimum")
+    if run["map"]:
+        yield _image(policy_maps(line, {"agent": run["map"], "optimal": record["map"]}), "Policy maps")
+        yield _tag(
+            "p", "A difference costs nothing where actions tie, or in a state that the agent never visits."
+        )
+    if not run["losses"]:
+        yield _tag("p", "It loses no throughput in any state.")
+        return
+    gap = optimum - run["throughput"]
+    yield _tag(
+        "p", f"Where it loses its {100 * gap / optimum:.3g}%: time in a state x the cost of its action there."
+    )
+    rows = (
+        [
+            str(tuple(loss["state"])),
+            assignment(line, loss["assignment"]),
+            assignment(line, loss["best"]),
+            percent(loss["time"]),
+            f"{loss['cost']:.3g}",
+            percent(loss["loss"] / gap),
+        ]
+        for loss in run["losses"]
+    )
+    yield _table(["state", "agent", "optimal", "time there", "cost", "of the gap"], rows)
+
+
+def _tag(name: str, text: str) -> str:
+    return f"<{name}>{escape(text)}</{name}>"
+
+
+def _table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    head = "".join(_tag("th", column) for column in columns)
+    body = "".join(f"<tr>{''.join(_tag('td', cell) for cell in row)}</tr>" for row in rows)
+    return f"<div><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
+
+
+def _image(png: bytes, description: str) -> str:
+    return f'<img alt="{description}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'

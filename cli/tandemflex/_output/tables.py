@@ -1,0 +1,81 @@
+"""The tables that show policies and their figures."""
+
+from typing import Any
+
+import numpy as np
+
+from tandem_baselines import Evaluation, Policy
+from tandem_baselines._policies import tabulate
+from tandem_env import Line
+from tandem_env._model import state_space
+from tandemflex._output.terminal import show_table
+from tandemflex._output.wording import POLICY_LABELS, describe, number, percent, place
+
+_MOST_LISTED_STATES = 24
+_MOST_GRID_COUNTS = 15
+_MOST_RUNS = 40
+
+
+def show_comparison(line: Line, results: list[dict[str, Any]]) -> None:
+    rows = [
+        [POLICY_LABELS.get(row["policy"], row["policy"]), number(row["throughput"]), percent(row["ratio"])]
+        for row in results
+    ]
+    show_table(describe(line), ["policy", "exact throughput", "of the optimum"], rows)
+
+
+def show_time_use(line: Line, result: Evaluation) -> None:
+    columns = zip(line.station_names, *result.server_time, result.blocked, result.starved, strict=True)
+    rows = [[name, *map(percent, shares)] for name, *shares in columns]
+    rows.append(["idle", *(percent(max(1 - sum(times), 0)) for times in result.server_time), "", ""])
+    show_table("Share of the time", ["station", *line.server_names, "blocked", "starved"], rows)
+
+
+def show_policy(policy: Policy) -> None:
+    """As a list, a grid or a summary: the fullest form that a person can still take in."""
+    line, space = policy.line, state_space(policy.line)
+    table = tabulate(policy)
+    counts = [f"jobs for {name}" for name in line.station_names[1:]]
+    changes = np.flatnonzero((table[1:] != table[:-1]).any(axis=1)) + 1 if line.n_stations == 2 else None
+    if changes is not None and len(changes) < _MOST_RUNS:
+        spans = zip([0, *changes], [*(changes - 1), len(table) - 1], strict=True)
+        rows = [[f"{a} to {b}" if a < b else str(a), *(place(line, j) for j in table[a])] for a, b in spans]
+        show_table("Who works where", [*counts, *line.server_names], rows, 100)
+    elif len(space) <= _MOST_LISTED_STATES:
+        pairs = zip(space.states, table, strict=True)
+        rows = [[*map(str, state), *(place(line, j) for j in stations)] for state, stations in pairs]
+        show_table("Who works where", [*counts, *line.server_names], rows, 100)
+    elif line.n_stations == 3 and space.states.max() < _MOST_GRID_COUNTS:
+        grid = np.full(space.states.max(axis=0) + 1, "", object)
+        grid[tuple(space.states.T)] = [",".join(str(j or "-") for j in stations) for stations in table]
+        if line.station_names != line.replace(station_names=None).station_names:
+            print("Stations: " + ", ".join(f"{j} = {name}" for j, name in enumerate(line.station_names, 1)))
+        print(f"Rows: {counts[0]}. Columns: {counts[1]}.")
+        rows = [[str(count), *cells] for count, cells in enumerate(grid)]
+        show_table(
+            f"The stations of {', '.join(line.server_names)}", ["", *map(str, range(grid.shape[1]))], rows
+        )
+    else:
+        show_table(
+            "Who works where", ["server", "station", "when it can work there"], _preferences(policy, table), 2
+        )
+        print(
+            "Shares are of the states in which the station operates. For every state, use --out policy.csv."
+        )
+        return
+    print("Jobs for a station have left the one before it, and are held there, waiting or in service.")
+
+
+def _preferences(policy: Policy, table: Any) -> list[list[str]]:
+    line, operating, rows = policy.line, state_space(policy.line).operating, []
+    for server, name in enumerate(line.server_names):
+        chosen = np.bincount(table[:, server], minlength=line.n_stations + 1)[1:] / operating.sum(axis=0)
+        for rank, j in enumerate(j for j in np.argsort(-chosen, kind="stable") if chosen[j]):
+            rows.append(
+                [
+                    name * (rank == 0),
+                    line.station_names[j],
+                    "always" if chosen[j] == 1 else percent(chosen[j]),
+                ]
+            )
+    return rows

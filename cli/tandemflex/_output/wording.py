@@ -1,0 +1,52 @@
+"""How numbers, lines and policies are put into words, in the terminal and in the report."""
+
+from collections.abc import Sequence
+
+from tandem_env import Line
+from tandem_env._model import state_count_text
+
+POLICY_LABELS = {
+    "optimal": "optimal",
+    "paper1": "paper's Policy 1",
+    "paper2": "paper's Policy 2",
+    "paper3": "paper's Policy 3",
+    "prices": "LP prices",
+    "fastest": "fastest station",
+    "last": "last station first",
+    "random": "random",
+}
+
+
+def number(value: float) -> str:
+    return f"{value:.6f}" if 0.01 <= abs(value) < 1e6 or value == 0 else f"{value:.6g}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.2f}%"
+
+
+def percent_range(ends: Sequence[float]) -> str:
+    return f"{100 * ends[0]:.2f} to {percent(ends[1])}"
+
+
+def describe(line: Line) -> str:
+    buffers = f"of {line.buffers[0]}" if len(set(line.buffers)) == 1 else list(line.buffers)
+    return (
+        f"{line.n_servers} server{'s' * (line.n_servers > 1)}, {line.n_stations} stations, "
+        f"buffers {buffers}, {state_count_text(line.n_states)} states"
+    )
+
+
+def place(line: Line, station: int) -> str:
+    return line.station_names[station - 1] if station else "idle"
+
+
+def assignment(line: Line, stations: Sequence[int]) -> str:
+    return "; ".join(f"{name}: {place(line, j)}" for name, j in zip(line.server_names, stations, strict=True))
+
+
+def training(reward: str | None, masked: bool | None, is_learner: bool) -> list[str]:
+    """The reward and mask cells of a row."""
+    if not is_learner:
+        return ["-", "-"]
+    return [reward or "not stated", {True: "yes", False: "no", None: "not stated"}[masked]]

@@ -1,0 +1,68 @@
+"""The options of TandemFlex-v0, checked once and turned into the tables that a tick reads."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from tandem_env._envs.codec import Codec
+from tandem_env._model import Line, State, capacity, checked_line, checked_state, preset, rate_table
+from tandem_env._support import one_of, pickled_part, positive_number
+
+REWARDS = ("departure", "progress")
+
+
+@pickled_part
+class Task:
+    """One uniform draw decides a tick.
+
+    Server i owns a slice of [0, 1) from `starts[i]`. Sent to station j (from 1), it finishes the
+    job there if the draw is in that slice and below `ends[i, j]`, and j operates. Working there
+    earns it `progress[i, j]`, which is all zeros under the departure reward.
+    """
+
+    def __init__(
+        self,
+        line: Line | Mapping[str, Any] | None = None,
+        *,
+        preset: str | None = None,
+        rates: Any = None,
+        buffers: Any = None,
+        action_mode: str = "auto",
+        observation_mode: str = "features",
+        reward: str = "departure",
+        uniformization_rate: float | None = None,
+    ) -> None:
+        self.line = _chosen_line(line, preset, rates, buffers)
+        self.codec = Codec(self.line, action_mode, observation_mode)
+        self.pays_departures = one_of(reward, REWARDS, "reward") == "departure"
+        self.tick_rate = least = self.line.uniformization_rate
+        if uniformization_rate is not None:
+            self.tick_rate = positive_number(uniformization_rate, "uniformization_rate")
+            if self.tick_rate < least * (1 - 1e-12):
+                raise ValueError(
+                    f"uniformization_rate is {uniformization_rate}; give at least {least}, "
+                    "the sum of each server's highest rate"
+                )
+        chances = np.pad(rate_table(self.line), ((0, 0), (1, 0))) / self.tick_rate
+        self.starts = np.append(0.0, np.cumsum(chances.max(axis=1))[:-1])
+        self.ends = self.starts[:, None] + chances
+        self.progress = chances * (0.0 if self.pays_departures else (0.0, *capacity(self.line).prices))
+
+    def first_state(self, options: Mapping[str, Any] | None) -> State:
+        state = (options or {}).get("state")
+        return (0,) * len(self.line.buffers) if state is None else checked_state(self.line, state)
+
+
+def _chosen_line(line: Any, name: str | None, rates: Any, buffers: Any) -> Line:
+    if sum(source is not None for source in (line, name, rates)) > 1:
+        raise ValueError("give only one of line, preset and rates")
+    if rates is not None:
+        if buffers is None:
+            raise ValueError("rates need buffers too, such as buffers=1")
+        return Line(rates, buffers)
+    if line is None:
+        line = preset("paper" if name is None else name)
+    elif isinstance(line, Mapping) and {"rates", "buffers"} <= set(line):
+        line = Line(**line)  # what a Line becomes in the JSON of an environment's spec
+    return checked_line(line) if buffers is None else checked_line(line).replace(buffers=buffers)

@@ -1,0 +1,125 @@
+"""The native Gymnasium vector environment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from tandem_env._envs.batch import Batch
+from tandem_env._envs.task import Task
+from tandem_env._support import Array, one_of, whole_number
+
+
+class TandemFlexVectorEnv(VectorEnv[Any, Any, Any]):
+    """`num_envs` copies of `TandemFlexEnv`, with its options. Copy i repeats the scalar run of seed + i.
+
+    `info["state"]` has shape (num_envs, N-1). `info["action_mask"]` is int8, of shape
+    (num_envs, actions) for joint actions and (num_envs, M, N+1) per server.
+
+    `autoreset_mode` is any of Gymnasium's three. Under the default, next step, the step after a
+    truncation only resets: it is no tick, so leave it out of throughput estimates.
+    """
+
+    metadata = {  # noqa: RUF012
+        "render_modes": ["ansi", "rgb_array"],
+        "render_fps": 4,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        max_episode_steps: int | None = 1000,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **options: Any,
+    ) -> None:
+        if render_mode is not None:
+            one_of(render_mode, self.metadata["render_modes"], "render_mode")
+        if not isinstance(autoreset_mode, AutoresetMode):
+            one_of(autoreset_mode, [mode.value for mode in AutoresetMode], "autoreset_mode")
+        task = Task(**options)
+        self._batch = Batch(task, num_envs, max_episode_steps)
+        self._mode = AutoresetMode(autoreset_mode)
+        self.metadata = {**self.metadata, "autoreset_mode": self._mode}
+        self.num_envs = self._batch.copies
+        self.render_mode = render_mode
+        self.line = task.line
+        self.uniformization_rate = task.tick_rate
+        self.single_action_space = task.codec.action_space()
+        self.single_observation_space = task.codec.observation_space()
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self._over: Array | None = None
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        """Options: `"state"` to start from, and a boolean `"reset_mask"` to reset only some copies."""
+        batch = self._batch
+        which = np.asarray((options or {}).get("reset_mask", batch.everyone))
+        if which.shape != (self.num_envs,) or which.dtype != bool:
+            raise ValueError(f"reset_mask must be a boolean array of {self.num_envs} entries")
+        state = batch.task.first_state(options)
+        if seed is None:
+            seed = [None] * self.num_envs
+        elif not isinstance(seed, Sequence):
+            first = whole_number(seed, "the seed", most=2**128)
+            super().reset(seed=first)
+            seed = range(first, first + self.num_envs)
+        batch.seed(seed, which)
+        batch.restart(which, state)
+        self._over = ~batch.everyone if self._over is None else self._over & ~which
+        return batch.observations(), self._info(which)
+
+    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        batch, over = self._batch, self._over
+        if over is None:
+            raise gym.error.ResetNeeded("call reset before step")
+        restarting = over.any()
+        if restarting and self._mode is AutoresetMode.DISABLED:
+            raise gym.error.ResetNeeded("an episode is over; call reset(options={'reset_mask': truncated})")
+        rewards, truncated = batch.tick(actions, ~over)
+        final: dict[str, Any] = {}
+        if restarting:
+            batch.restart(over)
+            truncated &= ~over
+        if self._mode is not AutoresetMode.SAME_STEP:
+            self._over = truncated.copy()
+        elif truncated.any():
+            final = self._final_info(truncated)
+            batch.restart(truncated)
+        info = self._info(batch.everyone) | final
+        return batch.observations(), rewards, np.zeros(self.num_envs, bool), truncated, info
+
+    def action_masks(self) -> Array:
+        """One flat boolean mask for each copy."""
+        return self._batch.masks().reshape(self.num_envs, -1)
+
+    def render(self) -> tuple[Any, ...] | None:
+        if self.render_mode is None:
+            return None
+        return tuple(self._batch.frame(copy, self.render_mode) for copy in range(self.num_envs))
+
+    def _info(self, which: Array) -> dict[str, Any]:
+        return {
+            "state": self._batch.states.astype(np.int64),
+            "_state": which.copy(),
+            "action_mask": self._batch.masks().view(np.int8),
+            "_action_mask": which.copy(),
+        }
+
+    def _final_info(self, truncated: Array) -> dict[str, Any]:
+        observations, final = self._batch.observations(), np.full(self.num_envs, None, object)
+        for copy in np.flatnonzero(truncated):
+            final[copy] = observations[copy]
+        return {
+            "final_obs": final,
+            "_final_obs": truncated.copy(),
+            "final_info": self._info(truncated),
+            "_final_info": truncated.copy(),
+        }

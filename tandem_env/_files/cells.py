@@ -1,0 +1,108 @@
+"""Text tables as spreadsheets save them: delimiters, empty rows and columns, and numbers."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from tandem_env._support import shown
+
+_DELIMITERS = ("\t", ";", ",", "|")
+_DASHES = "-\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}"
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_GROUPED = re.compile(r"[1-9]\d{0,2}(?:(?:(,)\d{3})+\.\d+|(?:(\.)\d{3})+,\d+|(?:([ '])\d{3})+(?:[.,]\d+)?)")
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060"))
+
+
+class Cell(NamedTuple):
+    text: str
+    row: int
+    column: int
+
+    def __str__(self) -> str:
+        return f"row {self.row}, column {self.column} ({shown(self.text)})"
+
+    @property
+    def is_blank(self) -> bool:
+        return len(self.text) <= 1 and self.text in _DASHES
+
+    @property
+    def is_number(self) -> bool:
+        return _NUMBER.fullmatch(self.text) is not None
+
+
+def tidy(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+
+
+def split_rows(text: str) -> tuple[str, Iterator[list[Cell]]]:
+    """The delimiter, and the rows that hold anything."""
+    if declared := re.match(r'\s*"?sep=(.)"?[,;\t ]*\n', text, re.IGNORECASE):
+        delimiter, text = declared[1], "\n" * declared[0].count("\n") + text[declared.end() :]
+    else:
+        delimiter = _delimiter_of(text[:50_000])
+    if delimiter == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text)
+    return delimiter, _rows(text, delimiter)
+
+
+def _rows(text: str, delimiter: str) -> Iterator[list[Cell]]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    try:
+        for number, texts in enumerate(reader, 1):
+            if len(texts) > 2**14:
+                raise ValueError(f"row {number} has {len(texts):,} cells; check that it is the right file")
+            row = [Cell(_unwrapped(tidy(cell)), number, column) for column, cell in enumerate(texts, 1)]
+            if any(cell.text for cell in row):
+                yield row
+    except csv.Error as error:
+        raise ValueError(f"row {reader.line_num} cannot be read ({error}); check its quotes") from None
+
+
+def _unwrapped(text: str) -> str:
+    """A number without the marks that keep it as text, and without thousands marks that leave no doubt."""
+    inner = re.fullmatch(r"""="(.*)"|'(.*)""", text)
+    bare = (inner[1] or inner[2] or "") if inner else text
+    if grouped := _GROUPED.fullmatch(bare):
+        bare = bare.replace(next(mark for mark in grouped.groups() if mark), "")
+    return bare if _NUMBER.fullmatch(bare) else text
+
+
+def _delimiter_of(sample: str) -> str:
+    """The one that leaves most cells clean: free of the other delimiters, or a number."""
+
+    def clean_cells(delimiter: str) -> float:
+        try:
+            rows = [row for row in _rows(sample, delimiter) if len(row) > 1]
+        except ValueError:
+            return 0
+        # Commas can be decimal marks, so they count only where nothing else splits the rows of numbers.
+        numeric = sum(any(cell.is_number for cell in row) for row in rows)
+        mixed = sum(bool(re.search(r"\d\s*[;\t|]|[;\t|]\s*\d", cell.text)) for row in rows for cell in row)
+        return numeric - mixed / 2 + len(rows) / 1e6
+
+    best = max(_DELIMITERS, key=clean_cells)
+    return best if clean_cells(best) > 0 or any(mark in sample for mark in _DELIMITERS) else " "
+
+
+def numbers(cells: Iterable[Cell], delimiter: str) -> dict[Cell, float]:
+    """Each cell's value, by the one decimal mark that the table uses."""
+    filled = [cell for cell in cells if not cell.is_blank]
+    for cell in filled:
+        if not cell.is_number:
+            raise ValueError(f"{cell} is not a number; write it like 9.5, with no unit or thousands mark")
+    marked = [(cell, "," if "," in cell.text else ".") for cell in filled if set(cell.text) & {".", ","}]
+    sure = {mark: cell for cell, mark in marked if not _MAYBE_THOUSANDS.fullmatch(cell.text)}
+    if len(sure) == 2:
+        raise ValueError(f"{sure['.']} and {sure[',']} use different decimal marks; use one throughout")
+    # Only where semicolons separate cells is a point likely to mark thousands.
+    decimal = next(iter(sure), None if delimiter == ";" else ".")
+    for cell, mark in marked:
+        if mark != decimal:
+            raise ValueError(
+                f"{cell} could be a decimal or thousands; write {cell.text.replace(mark, '')} or {cell.text}0"
+            )
+    return {cell: float(cell.text.replace(",", ".")) for cell in filled}

@@ -1,0 +1,131 @@
+"""The allocation LP: the throughput that a line would reach if buffers never got in the way.
+
+    maximize t  subject to  sum_i shares[i, j] * rates[i, j] >= t  for each station j,
+                            sum_j shares[i, j] <= 1                for each server i.
+
+The duals of the station rows are the prices. A compiled simplex solves small programmes, because
+a sweep needs millions of them and a call to SciPy takes a millisecond. SciPy solves the rest.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tandem_env._model.line import Line, rate_table
+from tandem_env._support import Array, compiled
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """The allocation LP's answer.
+
+    Attributes:
+        throughput: an upper bound on every policy's jobs per unit of time, for any buffers.
+        shares: `shares[i][j]` is the part of its time that server i gives to station j.
+        prices: what a completion at each station is worth, in jobs. They sum to 1.
+    """
+
+    throughput: float
+    shares: tuple[tuple[float, ...], ...]
+    prices: tuple[float, ...]
+
+
+def capacity(line: Line) -> Capacity:
+    """Solve the allocation LP, for a line of any size."""
+    rates = rate_table(line)
+    for method in (allocate, _allocate_with_scipy) if rates.size <= 500 else (_allocate_with_scipy,):
+        bound, shares, prices = method(rates)
+        shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1)
+        if (shares * rates).sum(axis=0).min() >= bound * (1 - 1e-7):
+            return Capacity(float(bound), tuple(map(tuple, shares.tolist())), tuple(prices.tolist()))
+    raise ValueError("the allocation LP lost its precision on these rates; bring the extreme ones closer")
+
+
+def _allocate_with_scipy(rates: Array) -> tuple[float, Array, Array]:
+    from scipy import optimize, sparse
+
+    servers, stations = rates.shape
+    who, where = np.nonzero(rates)
+    skills = np.arange(len(who))
+    matrix = sparse.lil_array((stations + servers, len(skills) + 1))
+    matrix[where, skills] = -rates[who, where] / rates.sum(axis=0).min()
+    matrix[stations + who, skills] = matrix[:stations, -1] = 1
+    result = optimize.linprog(
+        np.append(np.zeros(len(skills)), -1),
+        matrix,
+        np.repeat([0, 1], [stations, servers]),
+        method="highs-ds",
+    )
+    shares, prices = np.zeros(rates.shape), np.full(stations, 1 / stations)
+    if result.success:
+        shares[who, where] = result.x[:-1].clip(0)
+        prices = np.abs(result.ineqlin.marginals[:stations])
+        prices /= prices.sum()
+    return (rates * prices).max(axis=1).sum(), shares, prices
+
+
+@compiled
+def allocate(rates: Array) -> tuple[float, Array, Array]:
+    """The bound, shares and prices. The bound comes from the prices, so rounding cannot lower it."""
+    servers, stations = rates.shape
+    who, where = np.nonzero(rates)
+    skills, rows = len(who), stations + servers
+    # Columns: each skill's flow of jobs, the throughput, the slacks, the right side. Last row: profits.
+    table = np.zeros((rows + 1, skills + rows + 2))
+    unit = rates.sum(axis=0).min()
+    for skill in range(skills):
+        table[where[skill], skill] = -1.0
+        table[stations + who[skill], skill] = unit / rates[who[skill], where[skill]]
+    basis = np.arange(skills + 1, skills + 1 + rows)
+    for row in range(rows):
+        table[row, skills] = row < stations
+        table[row, basis[row]] = 1.0
+        table[row, -1] = row >= stations
+    table[rows, skills] = 1.0
+    _simplex(table, basis)
+
+    shares, prices = np.zeros((servers, stations)), np.zeros(stations)
+    for row in range(rows):
+        if basis[row] < skills:
+            i, j = who[basis[row]], where[basis[row]]
+            shares[i, j] = min(max(table[row, -1], 0.0) * unit / rates[i, j], 1.0)
+    for j in range(stations):
+        prices[j] = max(0.0, -table[rows, skills + 1 + j])
+    prices /= prices.sum()
+    bound = 0.0
+    for i in range(servers):
+        bound += (rates[i] * prices).max()
+    return bound, shares, prices
+
+
+@compiled
+def _simplex(table: Array, basis: Array) -> None:
+    rows, columns = len(basis), table.shape[1] - 1
+    for pivots in range(200 * rows):
+        entering, profit = -1, 0.0
+        for column in range(columns):
+            if table[rows, column] > profit:
+                entering, profit = column, table[rows, column]
+                if pivots > 20 * rows:  # Bland's rule is slow but cannot cycle
+                    break
+        if entering < 0:
+            return
+        leaving, least = -1, np.inf
+        for row in range(rows):
+            if table[row, entering] > 0:
+                ratio = table[row, -1] / table[row, entering]
+                if ratio < least or (ratio == least and basis[row] < basis[leaving]):
+                    leaving, least = row, ratio
+        if leaving < 0:
+            return
+        pivot = table[leaving, entering]
+        for column in range(columns + 1):
+            table[leaving, column] /= pivot
+        for row in range(rows + 1):
+            factor = table[row, entering]
+            if row != leaving and factor != 0:
+                for column in range(columns + 1):
+                    value = table[row, column] - factor * table[leaving, column]
+                    # What is left of a cancellation is rounding, and must not become a pivot.
+                    table[row, column] = value if abs(value) > 1e-11 * abs(table[row, column]) else 0.0
+        basis[leaving] = entering

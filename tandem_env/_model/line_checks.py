@@ -1,0 +1,98 @@
+"""Checks of what a line is made from. Each error names the entry."""
+
+import math
+import unicodedata
+from typing import Any
+
+from tandem_env._support import as_list, is_number, shown, whole_number
+
+MAX_SERVERS = 100
+MAX_STATIONS = 200
+MAX_BUFFER = 1_000_000
+MAX_NAME_LENGTH = 100
+MAX_RATE_SPAN = 1e9
+_RATE_RANGE = (1e-30, 1e30)
+_DIRECTION_OVERRIDES = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
+
+
+def rate_rows(rates: Any) -> list[list[Any]]:
+    rows = as_list(rates, "rates", "[[2, 0, 3], [0, 1, 1]], a row for each server")
+    whole_number(len(rows), "the number of servers (rows of rates)", 1, MAX_SERVERS)
+    rows = [as_list(row, f"row {i + 1} of rates", "[2, 0, 3]") for i, row in enumerate(rows)]
+    whole_number(len(rows[0]), "the number of stations (columns of rates)", 2, MAX_STATIONS)
+    for i, row in enumerate(rows):
+        if len(row) != len(rows[0]):
+            raise ValueError(
+                f"server {i + 1} has {len(row)} rates but server 1 has {len(rows[0])}; "
+                "give every server one rate for each station, 0 where untrained"
+            )
+    return rows
+
+
+def checked_names(names: Any, count: int, kind: str) -> tuple[str, ...]:
+    if names is None:
+        return tuple(f"{kind} {number}" for number in range(1, count + 1))
+    names = as_list(names, f"{kind}_names", '["A", "B"]')
+    if len(names) != count:
+        raise ValueError(f"{kind}_names has {len(names)} names for {count} {kind}s; give one for each")
+    for number, name in enumerate(names, 1):
+        if not isinstance(name, str) or not name.strip() or len(name) > MAX_NAME_LENGTH:
+            raise ValueError(
+                f"the name of {kind} {number} is {shown(name)}; "
+                f"give a text of 1 to {MAX_NAME_LENGTH} characters"
+            )
+        if any(
+            unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp")
+            or unicodedata.bidirectional(letter) in _DIRECTION_OVERRIDES
+            for letter in name
+        ):
+            raise ValueError(
+                f"the name of {kind} {number}, {shown(name)}, has a control character; remove it"
+            )
+        if names.index(name) != number - 1:
+            raise ValueError(f"two {kind}s are named {name!r}; give each its own name")
+    return tuple(names)
+
+
+def entry_labels(names: tuple[str, ...], kind: str) -> list[str]:
+    return [name if name == f"{kind} {k}" else f"{kind} {k} ({name})" for k, name in enumerate(names, 1)]
+
+
+def checked_rates(
+    rows: list[list[Any]], servers: list[str], stations: list[str]
+) -> tuple[tuple[float, ...], ...]:
+    for server, row in zip(servers, rows, strict=True):
+        for station, rate in zip(stations, row, strict=True):
+            if not is_number(rate) or not 0 <= rate < math.inf:
+                remedy = "give a finite number above 0, or 0 for untrained"
+            elif rate and not _RATE_RANGE[0] <= rate <= _RATE_RANGE[1]:
+                remedy = "choose a time unit that puts rates between {:g} and {:g}".format(*_RATE_RANGE)
+            else:
+                continue
+            raise ValueError(f"the rate of {server} at {station} is {shown(rate)}; {remedy}")
+        if not any(row):
+            raise ValueError(f"{server} has no skill; give it a rate above 0 somewhere, or remove it")
+    for station, column in zip(stations, zip(*rows, strict=True), strict=True):
+        if not any(column):
+            raise ValueError(f"no server is trained for {station}; give one a rate above 0 there")
+    skills = [rate for row in rows for rate in row if rate]
+    if max(skills) > MAX_RATE_SPAN * min(skills):
+        raise ValueError(
+            f"the rates run from {min(skills)} to {max(skills)}, more than {MAX_RATE_SPAN:g} times apart; "
+            "write 0 for a skill too slow to matter"
+        )
+    return tuple(tuple(float(rate) + 0.0 for rate in row) for row in rows)
+
+
+def checked_buffers(buffers: Any, stations: list[str]) -> tuple[int, ...]:
+    gaps = len(stations) - 1
+    sizes = [buffers] * gaps if is_number(buffers) else as_list(buffers, "buffers", "[1, 0], or one number")
+    if len(sizes) != gaps:
+        raise ValueError(
+            f"{len(stations)} stations need {gaps} buffers, not {len(sizes)}; "
+            "give one for each gap between stations, or one number for all"
+        )
+    return tuple(
+        whole_number(size, f"buffer {k} (before {stations[k]})", most=MAX_BUFFER)
+        for k, size in enumerate(sizes, 1)
+    )

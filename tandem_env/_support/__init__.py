@@ -1,0 +1,34 @@
+"""What every room needs: argument checks, compiling, sweeps over many cores, and names in pickles."""
+
+from tandem_env._support.checks import (
+    TooLargeError,
+    as_list,
+    is_number,
+    one_of,
+    positive_number,
+    shown,
+    whole_number,
+)
+from tandem_env._support.compiling import Array, compiled, inlined
+from tandem_env._support.lazy import on_first_use
+from tandem_env._support.parallel import Progress, as_finished, in_order
+from tandem_env._support.pickling import pickled_part, publish
+
+__all__ = [
+    "Array",
+    "Progress",
+    "TooLargeError",
+    "as_finished",
+    "as_list",
+    "compiled",
+    "in_order",
+    "inlined",
+    "is_number",
+    "on_first_use",
+    "one_of",
+    "pickled_part",
+    "positive_number",
+    "publish",
+    "shown",
+    "whole_number",
+]

@@ -1,0 +1,55 @@
+"""Pickles and Stable-Baselines3 zips name our classes by package, so that files are free to move."""
+
+import sys
+from collections.abc import Callable, Iterable
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any, TypeVar, cast
+
+_Thing = TypeVar("_Thing", bound=Callable[..., Any])
+_PARTS: dict[tuple[str, str], Any] = {}
+
+# The modules that pickles of the first release name. Each now stands for its package.
+_OLD_MODULES = {
+    "tandem_env": "_allocation _arrays _codec _line _states",
+    "tandem_baselines": "_cyclic _design _evaluation _heuristics _paper_policies _policy _skills "
+    "_solver _studies",
+    "tandem_agents": "_agent _leaderboard _learners _networks _settings",
+}
+
+
+def pickled_part(thing: _Thing) -> _Thing:
+    """Mark what is not public, but goes into the pickle of something that is. Its name must then stay."""
+    thing.__module__ = thing.__module__.partition(".")[0]
+    _PARTS[thing.__module__, thing.__name__] = thing
+    return thing
+
+
+def publish(package: str, names: Iterable[str]) -> Callable[[str], Any]:
+    """Make a package the home of its public names. The result, as its `__getattr__`, finds its parts."""
+    for name in names:
+        if callable(thing := getattr(sys.modules[package], name)):
+            thing.__module__ = package
+
+    def find_part(name: str) -> Any:
+        if (package, name) not in _PARTS:
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return _PARTS[package, name]
+
+    return find_part
+
+
+class _OldModules:
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        package, _, module = name.partition(".")
+        return ModuleSpec(name, cast(Any, self)) if module in _OLD_MODULES.get(package, "").split() else None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        package = sys.modules[module.__name__.partition(".")[0]]
+        vars(module)["__getattr__"] = lambda name: getattr(package, name.removeprefix("_"))
+
+
+sys.meta_path.append(_OldModules())

@@ -1,0 +1,143 @@
+import csv
+import json
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import oracle
+from tandem_agents import Learner, benchmark, load_benchmark
+from tandem_agents._benchmark.leaderboard import summarize
+from tandem_baselines import paper_policy, random_policy, solve
+from tandem_baselines._exact.evaluation import state_losses
+from tandem_env import Line, preset
+from tandem_env._model import state_space
+
+QUICK = "tabular:steps=20000"
+
+
+def published(line, seed):
+    return paper_policy(line, 2)
+
+
+def snapshot(folder):
+    return {path.name: path.read_bytes() for path in folder.glob("records/*.json")}
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_losses_by_state_sum_to_the_gap(seed):
+    line, random = oracle.random_line(seed, buffers=1), np.random.default_rng(seed)
+    states = oracle.states(line)
+    chances = random.dirichlet(np.ones(line.n_stations + 1), (len(states), line.n_servers))
+    table = chances.argmax(axis=2)  # which tends to stall
+    throughput = oracle.long_run(line, lambda state: {tuple(table[states.index(state)]): 1})[1]
+    shares, costs = state_losses(line, table, solve(line))
+    assert shares @ costs == pytest.approx(oracle.optimum(line) - throughput, abs=1e-7)
+    assert costs.min() > -1e-7
+    space = state_space(line)
+    rule = random_policy(line)._decide(space.states, space.operating)
+
+    def drawn(state):
+        own = rule[states.index(state)]
+        return {a: own[range(len(a)), a].prod() for a in np.ndindex((line.n_stations + 1,) * line.n_servers)}
+
+    gap = oracle.optimum(line) - oracle.long_run(line, drawn)[1]
+    assert np.dot(*state_losses(line, rule, solve(line))) == pytest.approx(gap, abs=1e-7)
+
+
+def test_results_are_saved_with_settings_seed_and_versions(tmp_path):
+    own = Learner("=own", published, reward="none", masked=False)
+    result = benchmark(["paper"], [QUICK, own], 2, out=tmp_path, jobs=1)
+    rows = {standing.policy: standing for standing in result.standings}
+    assert rows["=own"].shares == pytest.approx([0.81 / 0.847191011] * 2)
+    assert (rows[QUICK].reward, rows[QUICK].masked, rows[QUICK].seeds) == ("progress", True, (0, 1))
+    assert {"paper1", "prices", "random"} < rows.keys()
+    run = next(run for run in result.runs if run["learner"] == "=own")
+    assert sum(loss["loss"] for loss in run["losses"]) == pytest.approx(0.847191011 - 0.81, abs=1e-7)
+    document = json.loads((tmp_path / "results.json").read_text())
+    assert (document["version"], document["runs"][0]["settings"]["steps"]) == (1, 20000)
+    assert "numpy" in document["runs"][0]["versions"]
+    with (tmp_path / "results.csv").open(encoding="utf-8-sig") as file:
+        assert [row["seed"] for row in csv.DictReader(file) if row["policy"] == "'=own"] == ["0", "1"]
+    assert load_benchmark(tmp_path) == result
+
+
+def test_a_failed_run_loses_nothing_and_is_tried_again(tmp_path):
+    calls = []
+
+    def flaky(line, seed):
+        calls.append(seed)
+        if calls == [0, 1]:
+            raise RuntimeError("out of luck")
+        return published(line, seed)
+
+    first = benchmark(["paper"], [flaky], 3, out=tmp_path, jobs=1)
+    assert first.failures == ("flaky on paper, seed 1: RuntimeError: out of luck",)
+    second = benchmark(["paper"], [flaky], 3, out=tmp_path, jobs=1)
+    assert (calls, second.failures, len(second.runs)) == ([0, 1, 2, 1], (), 3)
+
+
+def test_a_killed_command_continues(tmp_path):
+    arguments = f"benchmark paper --learner tabular:steps=1e7 --seeds 6 --jobs 1 --out {tmp_path}".split()
+    with subprocess.Popen(
+        [sys.executable, "-m", "tandemflex", *arguments], stderr=subprocess.DEVNULL
+    ) as command:
+        while command.poll() is None and not list(tmp_path.glob("records/run-*")):
+            time.sleep(0.02)
+        command.kill()
+    before = snapshot(tmp_path)
+    assert 2 <= len(before) < 7
+    assert len(benchmark(["paper"], ["tabular:steps=1e7"], 6, out=tmp_path, jobs=1).runs) == 6
+    assert before.items() < snapshot(tmp_path).items()
+
+
+def test_other_settings_neither_reuse_nor_overwrite(tmp_path):
+    line = preset("paper")
+    benchmark(
+        {"a": line},
+        [Learner("x", "tabular", {"steps": 1000}), Learner("y", published)],
+        1,
+        out=tmp_path,
+        jobs=1,
+    )
+    before = snapshot(tmp_path)
+    for lines, learner, message in (
+        ({"a": line}, Learner("x", "tabular", {"steps": 2000}), "steps 1000, not 2000"),
+        ({"a": line}, Learner("y", lambda line, seed: random_policy(line)), "made with algo"),
+        ({"a": line.replace(buffers=2)}, published, r"buffers \[1, 0\], not \[2, 2\]"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            benchmark(lines, [learner], 1, out=tmp_path, jobs=1)
+    assert snapshot(tmp_path) == before
+
+
+def test_a_damaged_record_is_named(tmp_path):
+    benchmark(["paper"], [published], 1, out=tmp_path, jobs=1)
+    (path,) = tmp_path.glob("records/run-*")
+    path.write_text(path.read_text().replace('"seed": 0', '"seed": "0"'))
+    with pytest.raises(ValueError, match=rf"{path.name}: is damaged"):
+        load_benchmark(tmp_path)
+
+
+def test_a_large_line_is_simulated_and_labelled(tmp_path, monkeypatch):
+    monkeypatch.setattr("tandem_baselines._simulation.measuring.MAX_EXACT_STATES", 0)
+    result = benchmark([Line(np.eye(2), 1)], [QUICK], 1, out=tmp_path, jobs=1)
+    assert result.overall == ()
+    for standing in result.standings:
+        ((low, high),) = standing.intervals
+        assert standing.basis == "LP bound"
+        assert low - 0.003 < oracle.two_stations(1, 1, 1) < high + 0.003 < low + 0.02
+
+
+def test_the_interquartile_mean_drops_the_outer_quarters():
+    shares = [0.0, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1.0]
+    lines = [{"name": name, "basis": "optimum", "reference": 1, "heuristics": {}} for name in "abcd"]
+    runs = [
+        {"line": "abcd"[k // 2], "learner": "x", "seed": k % 2, "throughput": share, "interval": None}
+        for k, share in enumerate(shares)
+    ]
+    (overall,) = summarize(lines, runs, []).overall
+    assert overall.iqm == pytest.approx(0.75)
+    assert 0 < overall.interval[0] < 0.7 < 0.8 < overall.interval[1] <= 1

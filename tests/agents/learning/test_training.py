@@ -1,0 +1,163 @@
+import json
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.distributions import MaskableMultiCategoricalDistribution
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import SubprocVecEnv
+
+import oracle
+from tandem_agents import ScoreCallback, TandemFlexVecEnv, load_agent, score, train
+from tandem_agents._learning.networks import ServerChoices
+from tandem_baselines import evaluate, simulate
+from tandem_env import TooLargeError, preset
+
+QUICK = {"steps": 4096, "copies": 16}
+
+
+@pytest.mark.parametrize(
+    ("algo", "steps", "least"),
+    [
+        ("maskable_ppo", 300_000, 0.99),
+        ("ppo", 400_000, 0.97),
+        ("a2c", 400_000, 0.97),
+        ("dqn", 200_000, 0.97),
+        ("tabular", 10**7, 0.998),
+    ],
+)
+def test_agents_learn_without_the_solver(algo, steps, least, monkeypatch):
+    line = preset("dedicated")  # a random policy reaches 87% here
+    with monkeypatch.context() as patch:
+        patch.setattr("tandem_baselines._exact.solver.optimum", None)
+        agent = train(line, algo, steps=steps)
+    assert score(line, agent).ratio > least
+
+
+def test_the_departure_reward_teaches_too():
+    line = preset("dedicated")
+    assert score(line, train(line, "tabular", steps=10**7, reward="departure")).ratio > 0.98
+
+
+@pytest.mark.parametrize("algo", ["maskable_ppo", "tabular"])
+def test_the_seed_decides_a_run_and_the_time_unit_does_not(algo):
+    line = preset("long4")
+    rescaled = line.replace(rates=np.multiply(line.rates, 1024))
+    agents = [train(which, algo, seed, **QUICK) for which, seed in ((line, 0), (rescaled, 0), (line, 1))]
+    one, same, other = ([agent.policy(state) for state in oracle.states(line)] for agent in agents)
+    assert one == same != other
+
+
+def test_a_line_too_large_to_list_trains_and_simulates():
+    line = preset("plant")
+    agent = train(line, **QUICK)
+    env = gym.make("TandemFlex-v0", line=line)
+    assert agent.predict(env.reset()[0])[0].tolist() == [1] * 6
+    assert 0.3 < simulate(line, agent, jobs=200, warmup=20).throughput < 0.7
+    for algo in ("dqn", "tabular"):
+        with pytest.raises(TooLargeError):
+            train(line, algo)
+
+
+@pytest.mark.parametrize("algorithm", [PPO, A2C, DQN, MaskablePPO])
+def test_stock_learners_train_on_the_environment_as_it_is(algorithm):
+    options = {"learning_starts": 32} if algorithm is DQN else {"n_steps": 64}
+    in_processes = make_vec_env("tandem_env:TandemFlex-v0", 2, vec_env_cls=SubprocVecEnv)
+    for env in (gym.make("TandemFlex-v0"), in_processes, TandemFlexVecEnv(num_envs=2)):
+        model = algorithm("MlpPolicy", env, seed=0, **options)
+        before = model.policy.parameters_to_vector()
+        assert not np.array_equal(model.learn(128).policy.parameters_to_vector(), before)
+        assert score(env, model) == score(preset("paper"), model)
+        env.close()
+
+
+def test_our_action_distribution_is_that_of_sb3_contrib():
+    torch.manual_seed(0)
+    logits, masks = torch.randn(5, 2, 4), np.tile([False, True, True, False, True, False, True, True], (5, 1))
+    ours, theirs = ServerChoices(logits), MaskableMultiCategoricalDistribution([4, 4])
+    theirs.proba_distribution(logits.flatten(1)).apply_masking(masks)
+    ours.apply_masking(masks)
+    actions = ours.get_actions()
+    assert torch.allclose(ours.log_prob(actions), theirs.log_prob(actions), atol=1e-6)
+    assert torch.allclose(ours.entropy(), theirs.entropy(), atol=1e-6)
+    assert torch.equal(ours.get_actions(deterministic=True), theirs.mode())
+    draws = torch.stack([ours.get_actions() for _ in range(3000)])
+    frequencies = torch.nn.functional.one_hot(draws, 4).float().mean(0)
+    assert torch.allclose(frequencies, torch.stack([d.probs for d in theirs.distributions], 1), atol=0.04)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"algo": "sac"}, "unknown learner"),
+        ({"step": 5}, "did you mean 'steps'"),
+        ({"steps": 0}, "1 or more"),
+        ({"gamma": 2}, "0 to 1"),
+        ({"seed": -1}, "seed"),
+    ],
+)
+def test_bad_settings_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        train(preset("paper"), **options)
+
+
+def test_the_callback_logs_to_tensorboard_and_changes_nothing(tmp_path):
+    from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+    def trained(callback, **options):
+        return MaskablePPO("MlpPolicy", gym.make("TandemFlex-v0"), n_steps=128, seed=0, **options).learn(
+            256, callback
+        )
+
+    callback = ScoreCallback(100)
+    watched, unwatched = trained(callback, tensorboard_log=str(tmp_path)), trained(None)
+    assert np.array_equal(watched.policy.parameters_to_vector(), unwatched.policy.parameters_to_vector())
+    logged = EventAccumulator(str(next(tmp_path.iterdir()))).Reload().Scalars("exact/share_of_optimum")
+    assert [event.step for event in logged] == [0, 100, 200, 256]
+    assert logged[-1].value == pytest.approx(score(preset("paper"), watched).ratio)
+
+
+@pytest.mark.parametrize("algo", ["maskable_ppo", "ppo", "a2c", "dqn", "tabular"])
+def test_a_saved_agent_loads_without_unpickling_and_scores_the_same(algo, tmp_path, monkeypatch):
+    line = preset("full").replace(server_names=["Zoë", "B"])
+    train(line, algo, 1, **QUICK).save(tmp_path / "agent")
+    agent = train(line, algo, **QUICK)
+    agent.save(tmp_path / "agent")
+    for module, name in ((pickle, "load"), (pickle, "loads"), (torch, "load")):
+        monkeypatch.setattr(module, name, None)
+    loaded = load_agent(tmp_path / "agent")
+    monkeypatch.undo()
+    assert len(list((tmp_path / "agent").iterdir())) == 2
+    assert (loaded.settings, loaded.line.server_names) == (agent.settings, ("Zoë", "B"))
+    assert all(loaded.policy(state) == agent.policy(state) for state in oracle.states(line))
+    greedy = algo == "tabular"
+    assert score(line, loaded, deterministic=greedy).ratio == pytest.approx(
+        score(line, agent, deterministic=greedy).ratio
+    )
+
+
+def test_damaged_and_mismatched_agents_are_refused(tmp_path):
+    agent = train(preset("paper"), "tabular", steps=1000)
+    with pytest.raises(ValueError, match="made for 2 servers, 3 stations"):
+        evaluate(preset("long4"), agent)
+    with pytest.raises(ValueError, match=r"agent\.json: cannot be read"):
+        load_agent(tmp_path)
+    agent.save(tmp_path)
+    description, weights = tmp_path / "agent.json", next(tmp_path.glob("*.npz"))
+    saved = json.loads(description.read_text())
+    for change, message in (
+        ({"version": 2}, "upgrade"),
+        ({"seed": 5}, "checksum"),
+        ({"weights": "../x"}, "damaged"),
+    ):
+        description.write_text(json.dumps(saved | change))
+        with pytest.raises(ValueError, match=message):
+            load_agent(tmp_path)
+    description.write_text(json.dumps(saved))
+    weights.write_bytes(weights.read_bytes()[:-9])
+    with pytest.raises(ValueError, match="checksum"):
+        load_agent(tmp_path)

@@ -1,0 +1,70 @@
+import os
+import subprocess
+import sys
+from functools import partial
+
+import pytest
+
+from tandem_agents import benchmark
+from tandem_baselines import rank_skills, reproduce
+from tandem_env import preset
+from tandem_env._support import in_order
+
+
+@pytest.fixture
+def cluster():
+    """A real scheduler and two worker processes, all on the loopback address and with no dashboard."""
+    from distributed import Client, LocalCluster
+
+    local = {
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    }
+    with LocalCluster(n_workers=0, host="127.0.0.1", **local) as scheduler:
+        address = scheduler.scheduler_address
+        options = "--host 127.0.0.1 --nthreads 1 --no-nanny --no-dashboard --dashboard-address 127.0.0.1:0"
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", address, *options.split()]
+        workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
+        try:
+            with Client(address) as client:
+                client.wait_for_workers(2, timeout=120)
+            yield address, workers
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+
+
+def test_results_depend_on_the_seed_and_not_on_the_workers():
+    alone = reproduce("table2", samples=260, jobs=1)
+    assert reproduce("table2", samples=260, jobs=2) == alone
+    assert reproduce("table2", samples=260, jobs=1, seed=1)[0].figures != alone[0].figures
+    assert rank_skills(preset("long4"), jobs=2) == rank_skills(preset("long4"), jobs=1)
+
+
+def test_two_jobs_use_other_processes():
+    assert os.getpid() not in in_order([partial(os.getpid)] * 4, 2, None, None)
+
+
+def test_a_cluster_finishes_a_sweep_though_a_worker_dies(cluster, tmp_path):
+    address, workers = cluster
+
+    def kill_one_midway(done, total):
+        if done == 3:
+            workers[0].kill()
+
+    survived = reproduce("table2", samples=1000, scheduler=address, progress=kill_one_midway)
+    assert workers[0].wait(10) != 0
+    assert survived == reproduce("table2", samples=1000, jobs=1)
+    assert in_order([partial(os.getpid)], None, address, None) == [workers[1].pid]
+    assert rank_skills(preset("full"), scheduler=address) == rank_skills(preset("full"))
+    there, here = (
+        benchmark(["chain"], ["tabular:steps=20000"], 2, out=tmp_path / name, **where).overall
+        for name, where in (("there", {"scheduler": address}), ("here", {"jobs": 1}))
+    )
+    assert there == here
+
+
+def test_jobs_and_a_scheduler_exclude_each_other():
+    with pytest.raises(ValueError, match="not both"):
+        reproduce("table2", jobs=2, scheduler="tcp://127.0.0.1:1")

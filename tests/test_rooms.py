@@ -1,0 +1,84 @@
+"""The checks behind `make lint` notice what they are there for, and pickles name no room."""
+
+import base64
+import json
+import os
+import pickle
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+import tandem_baselines as baselines
+from tandem_agents import TandemFlexVecEnv, score, train
+from tandem_env import TandemFlexEnv, TandemFlexVectorEnv, capacity, preset
+
+ROOT = Path(__file__).parent.parent
+FOLDERS = ("tandem_env", "baselines", "agents", "cli")
+PRIVATE_PATH = re.compile(rb"tandem\w*[./]_\w*")
+
+
+def checked_with(addition, command, folder):
+    for name in FOLDERS:
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "pyproject.toml", folder)
+    with (folder / "baselines/tandem_baselines/_policies/cyclic.py").open("a") as file:
+        file.write(addition + "\n")
+    paths = os.pathsep.join(str(folder / name) for name in ("", *FOLDERS[1:]))
+    return subprocess.run(command, cwd=folder, env={"PYTHONPATH": paths}, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize(
+    ("addition", "complaint"),
+    [
+        ("from tandem_env._model import state_space", ""),
+        ("from tandem_env._model.states import state_space", "round a room's door"),
+        ("from tandem_env._model import states", "round a room's door"),
+        ("import tandem_env._model.states", "round a room's door"),
+        ("from .._exact import solver", "round a room's door"),
+        ("rates = lambda line: line._rates", "_rates belongs to another room"),
+    ],
+)
+def test_going_round_a_door_fails(addition, complaint, tmp_path):
+    done = checked_with(addition, [sys.executable, ROOT / ".ci/check_rooms.py"], tmp_path)
+    assert done.returncode == bool(complaint)
+    assert complaint in done.stderr
+
+
+def test_a_cycle_between_rooms_fails(tmp_path):
+    command = [Path(sys.executable).with_name("lint-imports"), "--no-cache"]
+    done = checked_with("from tandem_baselines._exact import solve", command, tmp_path)
+    assert done.returncode == 1
+    assert "_policies is not allowed to import tandem_baselines._exact" in " ".join(done.stdout.split())
+
+
+def test_pickles_name_public_paths():
+    line = preset("paper")
+    best = baselines.solve(line)
+    policies = [*baselines.heuristics(line).values(), baselines.cyclic_policy(line), best.policy]
+    policies += [
+        best.policy.for_env(TandemFlexEnv(observation_mode="index")),
+        train(line, "tabular", steps=99),
+    ]
+    for policy in policies:
+        assert not PRIVATE_PATH.findall(packed := pickle.dumps(policy))
+        assert baselines.evaluate(line, pickle.loads(packed)) == baselines.evaluate(line, policy)
+    results = [line, best, capacity(line), score(line, best.policy), baselines.rank_skills(line)]
+    for thing in (*results, TandemFlexEnv(), TandemFlexVectorEnv(), TandemFlexVecEnv()):
+        assert not PRIVATE_PATH.findall(packed := pickle.dumps(thing))
+        assert type(pickle.loads(packed)) is type(thing)
+
+
+@pytest.mark.parametrize("algo", ["maskable_ppo", "dqn"])
+def test_zips_name_public_paths(algo, tmp_path):
+    model = train(preset("paper"), algo, steps=64, copies=2).model
+    model.save(tmp_path / "model.zip")
+    data = json.loads(zipfile.ZipFile(tmp_path / "model.zip").read("data"))
+    packed = b"".join(base64.b64decode(v[":serialized:"]) for v in data.values() if ":serialized:" in str(v))
+    assert b"tandem_agents" in packed
+    assert not PRIVATE_PATH.findall(packed)
+    assert score(preset("paper"), type(model).load(tmp_path / "model.zip")) == score(preset("paper"), model)
