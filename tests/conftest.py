@@ -1,5 +1,6 @@
 import os
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+# Two test processes share two cores. Tests of thread counts set their own.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

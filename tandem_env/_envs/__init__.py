@@ -4,7 +4,7 @@ from tandem_env._envs.batch import Batch
 from tandem_env._envs.codec import AUTO_JOINT_ACTIONS, Codec, single_spaces
 from tandem_env._envs.scalar import TandemFlexEnv, placed_at
 from tandem_env._envs.scene import Scene
-from tandem_env._envs.task import REWARDS, Task
+from tandem_env._envs.task import REWARDS, RunsTask, Task
 from tandem_env._envs.vector import TandemFlexVectorEnv
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "REWARDS",
     "Batch",
     "Codec",
+    "RunsTask",
     "Scene",
     "TandemFlexEnv",
     "TandemFlexVectorEnv",

@@ -94,7 +94,7 @@ class Codec:
             return _features(states, operating, self._most)
         return states.astype(np.int64, "C") if self._space is None else self._space.index(states)
 
-    def states(self, observations: Array) -> Array:
+    def states(self, observations: Array, slack: float = 1e-6) -> Array:
         """The inverse of `observations`; it refuses what this line cannot have produced."""
         if self._space is not None:
             if ((observations < 0) | (observations >= len(self._space))).any():
@@ -105,7 +105,7 @@ class Codec:
             counts = counts * self._most
         states: Array = np.rint(np.nan_to_num(counts)).clip(0, self._most).astype(np.int32)
         if not np.allclose(
-            self.observations(states, operating_flags(self.line, states)), observations, atol=1e-6
+            self.observations(states, operating_flags(self.line, states)), observations, atol=slack
         ):
             raise ValueError("the observation is not one of this line's; pass it raw, without wrappers")
         return states

@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from tandem_env._envs.scene import Scene
-from tandem_env._envs.task import Task
+from tandem_env._envs.task import RunsTask, Task
 from tandem_env._envs.window import Window
 from tandem_env._model import Assignment, Line, State, count_change, operating_flags
 from tandem_env._support import Array, one_of
@@ -31,7 +31,7 @@ class _Situation:
         self.successors: dict[int, State] = {}
 
 
-class TandemFlexEnv(gym.Env[Any, Any]):
+class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
     """Assign M flexible servers to the N stations of a line with finite buffers, to maximize throughput.
 
     One step is one tick of the uniformized chain: at most one job is finished, at one station.
@@ -76,10 +76,9 @@ class TandemFlexEnv(gym.Env[Any, Any]):
     ) -> None:
         if render_mode is not None:
             one_of(render_mode, self.metadata["render_modes"], "render_mode")
-        self._task = task = Task(line, **options)
+        task = Task(line, **options)
+        RunsTask.__init__(self, task)
         self.render_mode = render_mode
-        self.line = task.line
-        self.uniformization_rate = task.tick_rate
         self.action_space = task.codec.action_space()
         self.observation_space = task.codec.observation_space()
         self._joint = task.codec.joint

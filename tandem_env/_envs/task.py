@@ -1,5 +1,6 @@
 """The options of TandemFlex-v0, checked once and turned into the tables that a tick reads."""
 
+import inspect
 from collections.abc import Mapping
 from typing import Any
 
@@ -32,7 +33,9 @@ class Task:
         observation_mode: str = "features",
         reward: str = "departure",
         uniformization_rate: float | None = None,
+        **unknown: Any,
     ) -> None:
+        _refuse_unknown(unknown)
         self.line = _chosen_line(line, preset, rates, buffers)
         self.codec = Codec(self.line, action_mode, observation_mode)
         self.pays_departures = one_of(reward, REWARDS, "reward") == "departure"
@@ -52,6 +55,39 @@ class Task:
     def first_state(self, options: Mapping[str, Any] | None) -> State:
         state = (options or {}).get("state")
         return (0,) * len(self.line.buffers) if state is None else checked_state(self.line, state)
+
+
+class RunsTask:
+    """What every environment shows of its task."""
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+
+    @property
+    def line(self) -> Line:
+        return self._task.line
+
+    @line.setter
+    def line(self, line: Line) -> None:
+        raise AttributeError("an environment keeps its line; make a new one with line=...")
+
+    @property
+    def uniformization_rate(self) -> float:
+        return self._task.tick_rate
+
+    @uniformization_rate.setter
+    def uniformization_rate(self, rate: float) -> None:
+        raise AttributeError("an environment keeps its tick; make a new one with uniformization_rate=...")
+
+
+def _refuse_unknown(options: Mapping[str, Any]) -> None:
+    for name in options:
+        known = [*inspect.signature(Task).parameters][:-1]
+        try:
+            one_of(name, [*known, "render_mode", "max_episode_steps"], "option")
+        except ValueError as error:
+            raise TypeError(str(error)) from None
+        raise TypeError(f"{name} is an option of gym.make, which applies it with a wrapper; pass it there")
 
 
 def _chosen_line(line: Any, name: str | None, rates: Any, buffers: Any) -> Line:

@@ -9,11 +9,11 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from tandem_env._envs.batch import Batch
-from tandem_env._envs.task import Task
+from tandem_env._envs.task import RunsTask, Task
 from tandem_env._support import Array, one_of, whole_number
 
 
-class TandemFlexVectorEnv(VectorEnv[Any, Any, Any]):
+class TandemFlexVectorEnv(RunsTask, VectorEnv[Any, Any, Any]):
     """`num_envs` copies of `TandemFlexEnv`, with its options. Copy i repeats the scalar run of seed + i.
 
     `info["state"]` has shape (num_envs, N-1). `info["action_mask"]` is int8, of shape
@@ -43,13 +43,12 @@ class TandemFlexVectorEnv(VectorEnv[Any, Any, Any]):
         if not isinstance(autoreset_mode, AutoresetMode):
             one_of(autoreset_mode, [mode.value for mode in AutoresetMode], "autoreset_mode")
         task = Task(**options)
+        RunsTask.__init__(self, task)
         self._batch = Batch(task, num_envs, max_episode_steps)
         self._mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self._mode}
         self.num_envs = self._batch.copies
         self.render_mode = render_mode
-        self.line = task.line
-        self.uniformization_rate = task.tick_rate
         self.single_action_space = task.codec.action_space()
         self.single_observation_space = task.codec.observation_space()
         self.action_space = batch_space(self.single_action_space, self.num_envs)

@@ -3,14 +3,21 @@
 import csv
 import json
 import os
+import re
 import secrets
+import stat
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from tandem_env._files.reading import PathLike
 
+_SIGNS_OF_A_LINE = re.compile(rb'[,;\t|] *"?[.,]?\d|\d +\d|\brates\W*[:=]')
+# Our own files, pages, pictures and archives.
+_NO_LINE = re.compile(
+    rb'"format": *"tandem-flex-|tandem-flex-\w+\W+\d|^\W*(<|%pdf|version\W+line)|^\x89png|^gif8|^pk\x03'
+)
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -20,9 +27,16 @@ def replacing(path: PathLike) -> Iterator[Path]:
     target = check_destination(path)
     scratch = target.with_name(f".{secrets.token_hex(6)}.partial{target.suffix}")
     try:
+        old = target.stat() if target.exists() else None
+        scratch.touch(0o600 if old else 0o666)  # a private file's successor is never open to others
         yield scratch
         with scratch.open("rb+") as file:
             os.fsync(file.fileno())
+        if old:
+            with suppress(OSError, AttributeError):  # not everyone may give a file away
+                os.chown(scratch, -1, old.st_gid)
+                os.chown(scratch, old.st_uid, -1)
+            scratch.chmod(stat.S_IMODE(old.st_mode))
         scratch.replace(target)
     finally:
         scratch.unlink(missing_ok=True)
@@ -36,7 +50,28 @@ def check_destination(path: PathLike, suffixes: Sequence[str] = ()) -> Path:
         raise ValueError(f"cannot write {path}: it is not a regular file; give a file's name")
     if not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
         raise ValueError(f"cannot write {path}: its folder is missing or read-only; choose another")
+    if _may_hold_a_line(target):
+        raise ValueError(
+            f"cannot write {path}: it holds a line or another table, which would be lost; choose another name"
+        )
     return target
+
+
+def _may_hold_a_line(path: Path) -> bool:
+    """Any table of numbers that is not ours, since a line file may need a correction before it loads."""
+    with suppress(OSError), path.open("rb") as file:
+        letters = file.read(2**16).replace(b"\0", b"").lower()
+        return not _NO_LINE.search(letters) and bool(_SIGNS_OF_A_LINE.search(letters))
+    return False
+
+
+def check_apart(outputs: Sequence[PathLike], inputs: Sequence[PathLike]) -> None:
+    """No output may be an input or another output, by any path or link."""
+    for place, output in enumerate(map(Path, outputs)):
+        for other in map(Path, [*inputs, *outputs[:place]]):
+            linked = output.exists() and other.exists() and output.samefile(other)
+            if linked or output.resolve() == other.resolve():
+                raise ValueError(f"cannot write {output}: it would replace {other}; choose another name")
 
 
 def ready_folder(path: PathLike) -> Path:

@@ -55,6 +55,7 @@ def _allocate_with_scipy(rates: Array) -> tuple[float, Array, Array]:
         matrix,
         np.repeat([0, 1], [stations, servers]),
         method="highs-ds",
+        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
     )
     shares, prices = np.zeros(rates.shape), np.full(stations, 1 / stations)
     if result.success:

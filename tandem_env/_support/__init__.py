@@ -10,9 +10,11 @@ from tandem_env._support.checks import (
     whole_number,
 )
 from tandem_env._support.compiling import Array, compiled, inlined
+from tandem_env._support.interrupts import safe_interrupts
 from tandem_env._support.lazy import on_first_use
 from tandem_env._support.parallel import Progress, as_finished, in_order
 from tandem_env._support.pickling import pickled_part, publish
+from tandem_env._support.sources import version
 
 __all__ = [
     "Array",
@@ -29,6 +31,8 @@ __all__ = [
     "pickled_part",
     "positive_number",
     "publish",
+    "safe_interrupts",
     "shown",
+    "version",
     "whole_number",
 ]

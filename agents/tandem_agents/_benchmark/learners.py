@@ -1,17 +1,18 @@
 """The entrants of a benchmark: our learners with their settings, or a user's own function."""
 
 import dataclasses
-import hashlib
 import importlib
-import inspect
 import json
+import os
 import runpy
-from collections.abc import Callable, Mapping
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import Any
 
+from tandem_agents._benchmark.fingerprints import code_digest, label
 from tandem_agents._learning import ALGORITHMS, parse_settings, settings_for
 from tandem_env import Line
 from tandem_env._support import one_of, shown
@@ -54,15 +55,53 @@ def as_learner(entry: Any) -> Learner:
     if algo in ALGORITHMS or not options:
         return Learner(entry, algo, parse_settings(options.split(",") if options else []))
     source, _, name = entry.rpartition(":")
+    folder = Path(source).resolve().parent if source.endswith(".py") else Path.cwd()
     try:
-        found = runpy.run_path(source) if source.endswith(".py") else vars(importlib.import_module(source))
-    except Exception as error:
+        with _importing_from(folder):
+            found = (
+                runpy.run_path(source) if source.endswith(".py") else vars(importlib.import_module(source))
+            )
+    except (Exception, SystemExit) as error:
         raise ValueError(
             f"cannot load the learner {entry} ({error}); give file.py:name or module:name"
         ) from None
     if not (callable(found.get(name)) or isinstance(found.get(name), Learner)):
         raise ValueError(f"{source} has no function or Learner named {name!r}; check the name")
-    return as_learner(found[name])
+    learner = as_learner(found[name])
+    return (
+        dataclasses.replace(learner, algo=FromFile(learner.algo, folder))
+        if callable(learner.algo)
+        else learner
+    )
+
+
+@dataclass(frozen=True)
+class FromFile:
+    """A function that may import the files beside its own, in whichever process it runs."""
+
+    function: Callable[..., Any]
+    folder: Path
+
+    def __call__(self, *arguments: Any, **settings: Any) -> Any:
+        with _importing_from(self.folder):
+            return self.function(*arguments, **settings)
+
+
+@contextmanager
+def _importing_from(folder: Path) -> Iterator[None]:
+    """The folder's modules are forgotten afterwards, so they reach workers as code, and are read anew."""
+    known = {name.partition(".")[0] for name in list(sys.modules)}
+    sys.path.insert(0, str(folder))
+    importlib.invalidate_caches()
+    try:
+        yield
+    finally:
+        sys.path.remove(str(folder))
+        for name, module in list(sys.modules.items()):
+            top = name.partition(".")[0]
+            homes = (str(folder / f"{top}.py"), str(folder / top) + os.sep)
+            if top not in known and str(getattr(module, "__file__", "")).startswith(homes):
+                del sys.modules[name]
 
 
 def recipe(learner: Learner, line: Line) -> dict[str, Any]:
@@ -77,31 +116,6 @@ def recipe(learner: Learner, line: Line) -> dict[str, Any]:
             "settings": dataclasses.asdict(chosen),
         }
     settings = json.loads(json.dumps(dict(learner.settings), default=repr))
-    algo = "own-" + hashlib.sha256(_fingerprint(learner.algo).encode()).hexdigest()[:12]
-    return {"algo": algo, "reward": learner.reward, "masked": learner.masked, "settings": settings}
-
-
-def _fingerprint(function: Any) -> str:
-    """A function's source, with the plain values that it reads from outside itself."""
-    if isinstance(function, partial):
-        return _fingerprint(function.func) + repr((function.args, function.keywords))
-    if not inspect.isfunction(function):
-        return _source(function if inspect.isroutine(function) else type(function)) + _plain(
-            getattr(function, "__dict__", {})
-        )
-    outside = inspect.getclosurevars(function)
-    return _source(function) + _plain({**outside.globals, **outside.nonlocals}) + repr(function.__defaults__)
-
-
-def _source(thing: Any) -> str:
-    try:
-        return inspect.getsource(thing)
-    except (OSError, TypeError):
-        code = getattr(thing, "__code__", None)
-        constants = [value for value in code.co_consts if not inspect.iscode(value)] if code else None
-        return repr((code.co_code, code.co_names, constants)) if code else str(thing.__qualname__)
-
-
-def _plain(values: Mapping[str, Any]) -> str:
-    kinds = (str, int, float, tuple, dict, Path)
-    return repr(sorted((name, repr(value)) for name, value in values.items() if isinstance(value, kinds)))
+    function = learner.algo.function if isinstance(learner.algo, FromFile) else learner.algo
+    stated = {"reward": learner.reward, "masked": learner.masked, "settings": settings}
+    return {"algo": label(function), **stated, "code": code_digest(function)}

@@ -1,8 +1,10 @@
 """A benchmark's folder of records: one checksummed file for each line and each run."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
+from tandem_agents._benchmark.learners import Learner, recipe
 from tandem_agents._benchmark.runs import Record
 from tandem_env._files import (
     checked_document,
@@ -12,6 +14,7 @@ from tandem_env._files import (
     naming,
     parse_json,
     read_bytes,
+    stored_line,
     write_json,
 )
 from tandem_env._support import shown
@@ -26,22 +29,34 @@ def save_record(folder: Path, kind: str, identity: Record, outcome: Record) -> N
 
 def is_saved(folder: Path, kind: str, identity: Record) -> bool:
     path = _path(folder, kind, identity)
-    if not path.exists():
-        return False
-    saved = _read(path, kind)
+    if path.exists():
+        _check_same(path, _read(path, kind), identity)
+    return path.exists()
+
+
+def check_names(folder: Path, learners: Sequence[Learner]) -> None:
+    """Results are pooled by name, so a name must mean one learner on every line and seed in the folder."""
+    lines = {record["name"]: stored_line(record["line"]) for record in read_records(folder, "line")}
+    for run in read_records(folder, "run"):
+        for learner in learners:
+            if learner.name == run["learner"] and run["line"] in lines:
+                _check_same(_path(folder, "run", run), run, recipe(learner, lines[run["line"]]))
+
+
+def _check_same(path: Path, saved: Record, identity: Record) -> None:
+    # Where both have `code` it decides, since the label in `algo` can hold addresses in memory.
+    passed_over = "algo" if "code" in saved and "code" in identity else "code"
     for key, wanted in identity.items():
-        found = saved[key]
-        if found != wanted:
-            if isinstance(wanted, dict) and isinstance(found, dict):
-                key = next(
-                    name for name in [*wanted, *found] if wanted.get(name, ...) != found.get(name, ...)
-                )
-                found, wanted = found.get(key), wanted.get(key)
-            raise ValueError(
-                f"{path} was made with {key} {shown(found)}, not {shown(wanted)}; "
-                "choose another folder with --out, or another name for the line or learner"
-            )
-    return True
+        found = saved.get(key)
+        if found == wanted or key == passed_over:
+            continue
+        if isinstance(wanted, dict) and isinstance(found, dict):
+            key = next(name for name in [*wanted, *found] if wanted.get(name, ...) != found.get(name, ...))
+            found, wanted = found.get(key), wanted.get(key)
+        raise ValueError(
+            f"{path} was made with {'algo' if key == 'code' else key} {shown(found)}, not {shown(wanted)}; "
+            "choose another folder with --out, or another name for the line or learner"
+        )
 
 
 def read_records(folder: Path, kind: str) -> list[Record]:

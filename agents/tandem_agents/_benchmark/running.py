@@ -1,18 +1,19 @@
 """Lines x learners x seeds, saved run by run so that a stopped benchmark continues."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tandem_agents._benchmark.leaderboard import Benchmark, summarize, write_summaries
-from tandem_agents._benchmark.learners import as_learner, recipe
-from tandem_agents._benchmark.records import is_saved, read_records, save_record
+from tandem_agents._benchmark.learners import FromFile, as_learner, recipe
+from tandem_agents._benchmark.records import check_names, is_saved, read_records, save_record
 from tandem_agents._benchmark.runs import Record, line_record, run_record
 from tandem_agents._learning import require_torch
 from tandem_env import PRESETS, Line, load_line, preset
-from tandem_env._files import PathLike, ready_folder
+from tandem_env._files import PathLike, check_destination, ready_folder
 from tandem_env._model import checked_line, line_fields
 from tandem_env._support import Progress, as_finished, as_list, is_number, shown, whole_number
 
@@ -50,40 +51,55 @@ def benchmark(
     numbers = dict.fromkeys(whole_number(seed, "a seed", most=2**32 - 1) for seed in listed)
 
     folder = Path(out)
-    planned: list[tuple[str, Record, Callable[[], Record]]] = [
-        ("line", {"name": name, "line": line_fields(line)}, partial(line_record, line))
-        for name, line in named.items()
+    planned = [
+        _Job("line", {"name": n, "line": line_fields(line)}, partial(line_record, line))
+        for n, line in named.items()
     ]
-    for seed in numbers:
-        for learner in entrants:
-            for name, line in named.items():
-                identity = {"line": name, "learner": learner.name, "seed": seed, **recipe(learner, line)}
-                planned.append(("run", identity, partial(run_record, line, learner, seed)))
-    pending = [entry for entry in planned if not is_saved(folder, *entry[:2])]
-    if any(identity.get("algo") in ("maskable_ppo", "ppo", "a2c", "dqn") for _, identity, _ in pending):
+    for seed, learner, (name, line) in product(numbers, entrants, named.items()):
+        identity = {"line": name, "learner": learner.name, "seed": seed, **recipe(learner, line)}
+        planned.append(_Job("run", identity, partial(run_record, line, learner, seed)))
+    pending = [job for job in planned if not is_saved(folder, job.kind, job.identity)]
+    check_names(folder, entrants)
+    if any(job.identity.get("algo") in ("maskable_ppo", "ppo", "a2c", "dqn") for job in pending):
         require_torch()
+    ready_folder(folder / "records")
+    for name in ("results.json", "results.csv"):
+        check_destination(folder / name)
 
-    earlier = len(list(ready_folder(folder / "records").glob("[!.]*.json")))
-    failures, done = [], len(planned) - len(pending)
-    # Lines first: a run's record means nothing without the record that says which line it was.
-    for kind in ("line", "run"):
-        batch = [(earlier + k, *entry[1:]) for k, entry in enumerate(pending) if entry[0] == kind]
-        for place, outcome in as_finished([partial(_attempt, task) for *_, task in batch], jobs, scheduler):
-            order, identity, _ = batch[place]
-            if isinstance(outcome, str) and kind == "line":
-                raise ValueError(f"the line {identity['name']} failed ({outcome}); leave it out")
-            if isinstance(outcome, str):
-                failures.append(
-                    f"{identity['learner']} on {identity['line']}, seed {identity['seed']}: {outcome}"
-                )
-            else:
-                save_record(folder, kind, identity, {"order": order, **outcome})
-            done += 1
-            if progress:
-                progress(done, len(planned))
+    # A crash must not take this process with it. Only a function given with jobs=1 is wanted here.
+    apart = jobs != 1 or any(isinstance(learner.algo, FromFile) for learner in entrants)
+    workers = partial(as_finished, jobs=jobs, scheduler=scheduler, apart=apart)
+    failures = []
+    for done, failure in enumerate(_run_and_save(pending, folder, workers), len(planned) - len(pending) + 1):
+        failures += [failure] if failure else []
+        if progress:
+            progress(done, len(planned))
     result = summarize(read_records(folder, "line"), read_records(folder, "run"), sorted(failures))
     write_summaries(result, folder)
     return result
+
+
+class _Job(NamedTuple):
+    kind: str
+    identity: Record
+    work: Callable[[], Record]
+
+
+def _run_and_save(jobs: list[_Job], folder: Path, workers: Callable[..., Any]) -> Iterator[str | None]:
+    """Yield as each job ends: what went wrong, if anything."""
+    earlier = len(list(folder.glob("records/[!.]*.json")))
+    # Lines first: a run's record means nothing without the record that says which line it was.
+    for kind in ("line", "run"):
+        batch = [(order, job) for order, job in enumerate(jobs, earlier) if job.kind == kind]
+        for place, outcome in workers([partial(_attempt, job.work) for _, job in batch]):
+            order, (_, identity, _) = batch[place]
+            if isinstance(outcome, dict):
+                save_record(folder, kind, identity, {"order": order, **outcome})
+                yield None
+            elif kind == "line":
+                raise ValueError(f"the line {identity['name']} failed ({outcome}); leave it out")
+            else:
+                yield f"{identity['learner']} on {identity['line']}, seed {identity['seed']}: {outcome}"
 
 
 def load_benchmark(folder: PathLike) -> Benchmark:

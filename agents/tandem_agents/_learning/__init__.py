@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from tandem_agents._learning.agent import Agent, load_agent, versions
+from tandem_agents._learning.agent import Agent, load_agent, ready_agent_folder, versions
 from tandem_agents._learning.model_rules import (
     action_chances,
     greedy_actions,
@@ -16,7 +16,7 @@ from tandem_env._support import on_first_use
 
 if TYPE_CHECKING:
     from tandem_agents._learning.networks import FallingRate, LevelFeatures, PerServerPolicy
-    from tandem_agents._learning.neural import build_model, codec_for, learn, restore_model
+    from tandem_agents._learning.neural import codec_for, restore_model, trained_model
     from tandem_agents._learning.vec_env import TandemFlexVecEnv
 
 __all__ = [
@@ -28,19 +28,19 @@ __all__ = [
     "Settings",
     "TandemFlexVecEnv",
     "action_chances",
-    "build_model",
     "codec_for",
     "greedy_actions",
     "is_sb3",
-    "learn",
     "load_agent",
     "parse_settings",
+    "ready_agent_folder",
     "require_torch",
     "restore_model",
     "server_chances",
     "settings_for",
     "takes_masks",
     "train",
+    "trained_model",
     "versions",
 ]
 
@@ -48,7 +48,7 @@ __getattr__ = on_first_use(
     __name__,
     {
         "networks": "FallingRate LevelFeatures PerServerPolicy",
-        "neural": "build_model codec_for learn restore_model",
+        "neural": "codec_for restore_model trained_model",
         "vec_env": "TandemFlexVecEnv",
     },
 )

@@ -10,13 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from tandem_agents._learning.model_rules import GreedyRule
+from tandem_agents._learning.agent_rules import LearnedTable, NetworkRule, weights_of
 from tandem_agents._learning.settings import Settings, settings_for
 from tandem_baselines import Policy
-from tandem_baselines._policies import TableRule, tabulate
+from tandem_baselines._policies import tabulate
 from tandem_env import Line
 from tandem_env._files import (
     PathLike,
+    check_destination,
     checked_document,
     checksum,
     decode,
@@ -30,7 +31,7 @@ from tandem_env._files import (
     write_json,
 )
 from tandem_env._model import line_fields
-from tandem_env._support import Array
+from tandem_env._support import Array, pickled_part
 
 _WEIGHTS_NAME = re.compile(r"weights-[0-9a-f]{12}\.npz")
 _MAX_DESCRIPTION_BYTES = 2**21
@@ -60,13 +61,9 @@ class Agent:
 
     def save(self, folder: PathLike) -> None:
         """Write the agent. One that was there stays whole until this one is."""
-        folder = ready_folder(folder)
-        if self.model is None:
-            arrays = {"assignments": tabulate(self.policy)}
-        else:
-            arrays = {name: tensor.numpy() for name, tensor in self.model.policy.state_dict().items()}
+        folder = ready_agent_folder(folder)
         packed = io.BytesIO()
-        np.savez(packed, **arrays)  # type: ignore[arg-type]
+        np.savez(packed, **self._arrays())  # type: ignore[arg-type]
         described = {
             "line": line_fields(self.line),
             "algo": self.algo,
@@ -82,6 +79,18 @@ class Agent:
         for old in folder.iterdir():
             if _WEIGHTS_NAME.fullmatch(old.name) and old != weights:
                 old.unlink()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy keeps what `save` keeps: the weights, and not the optimizer's memory."""
+        return agent_from, (self.line, self.algo, self.seed, self.settings, self._arrays())
+
+    def _arrays(self) -> dict[str, Array]:
+        return {"assignments": tabulate(self.policy)} if self.model is None else weights_of(self.model)
+
+
+def ready_agent_folder(path: PathLike) -> Path:
+    check_destination(ready_folder(path) / "agent.json")
+    return Path(path)
 
 
 def load_agent(folder: PathLike) -> Agent:
@@ -102,15 +111,18 @@ def load_agent(folder: PathLike) -> Agent:
         settings = settings_for(line, algo, **saved["settings"])
         with np.load(io.BytesIO(packed), allow_pickle=False) as archive:
             arrays = dict(archive)
+    return agent_from(line, algo, saved["seed"], settings, arrays)
+
+
+@pickled_part
+def agent_from(line: Line, algo: str, seed: int, settings: Settings, source: Any) -> Agent:
+    """From a model, or from the arrays that `save` writes."""
     if algo == "tabular":
         return Agent(
-            line, algo, saved["seed"], settings, Policy(line, TableRule(line, arrays["assignments"])), None
+            line, algo, seed, settings, Policy(line, LearnedTable(line, source["assignments"])), None
         )
-    from tandem_agents._learning import codec_for, restore_model
-
-    model = restore_model(line, algo, settings, arrays)
-    policy = Policy(line, GreedyRule(model, codec_for(line, algo)))
-    return Agent(line, algo, saved["seed"], settings, policy, model)
+    rule = NetworkRule(line, algo, settings, source)
+    return Agent(line, algo, seed, settings, Policy(line, rule), rule.model)
 
 
 def versions() -> dict[str, str]:

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tandem_env._envs import Codec
-from tandem_env._support import Array, pickled_part
+from tandem_env._support import Array
 
 
 def is_sb3(agent: Any) -> bool:
@@ -26,10 +25,11 @@ def action_chances(model: Any, observations: Any, masks: Array | None) -> Array:
     """What `predict(deterministic=False)` draws from: (n, actions), or (n, M, N+1) per server."""
     import torch
 
-    if hasattr(model.policy, "q_net"):
+    if not hasattr(model.policy, "get_distribution"):  # DQN and QR-DQN explore evenly, and ARS not at all
         greedy, actions = greedy_actions(model, observations, None).ravel(), int(model.action_space.n)
-        chances = np.full((len(greedy), actions), model.exploration_rate / actions)
-        chances[np.arange(len(greedy)), greedy] += 1 - model.exploration_rate
+        exploration = getattr(model, "exploration_rate", 0.0)
+        chances = np.full((len(greedy), actions), exploration / actions)
+        chances[np.arange(len(greedy)), greedy] += 1 - exploration
         return chances
     model.policy.set_training_mode(False)
     with torch.no_grad():
@@ -49,20 +49,3 @@ def action_chances(model: Any, observations: Any, masks: Array | None) -> Array:
 def server_chances(chances: Array, assignments: Array, stations: int) -> Array:
     """From chances (n, K) over K assignments (K, M) to each server's own (n, M, N+1)."""
     return np.tensordot(chances, assignments[:, :, None] == np.arange(stations + 1), 1)
-
-
-@pickled_part
-class GreedyRule:
-    """The rule of a model that takes the environment's own observations and actions."""
-
-    def __init__(self, model: Any, codec: Codec) -> None:
-        self._model, self._codec = model, codec
-        self._masked = takes_masks(model)
-
-    def __call__(self, states: Array, operating: Array) -> Array:
-        from tandem_agents._learning.threads import one_thread
-
-        masks = self._codec.masks(operating) if self._masked else None
-        with one_thread():
-            actions = greedy_actions(self._model, self._codec.observations(states, operating), masks)
-        return self._codec.assignments(actions, len(states)).astype(np.uint8)

@@ -52,7 +52,8 @@ class ServerChoices:
         self._logits = logits.permute(1, 2, 0).contiguous()
 
     def apply_masking(self, masks: Any) -> Self:
-        allowed = torch.as_tensor(masks, dtype=torch.bool).reshape(-1, *self._logits.shape[:2])
+        allowed = torch.as_tensor(masks, dtype=torch.bool, device=self._logits.device)
+        allowed = allowed.reshape(-1, *self._logits.shape[:2])
         self._logits = self._logits.masked_fill(~allowed.permute(1, 2, 0), -1e8)
         return self
 
@@ -99,9 +100,13 @@ class CentredRewards(VecEnvWrapper):
 @pickled_part
 @dataclass(frozen=True)
 class FallingRate:
-    """A step size that falls linearly to 0. A lambda would put its code and its file's path into a zip."""
+    """A step size that falls linearly. A lambda would put its code and its file's path into a zip.
+
+    An update gets the rate of its rollout's start, `one_rollout` of the run earlier, so the last is not 0.
+    """
 
     start: float
+    one_rollout: float
 
     def __call__(self, remaining: float) -> float:
-        return self.start * max(remaining, 0.0)
+        return self.start * min(max(remaining + self.one_rollout, 0.0), 1.0)

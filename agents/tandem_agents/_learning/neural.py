@@ -11,11 +11,13 @@ from stable_baselines3.common.logger import Logger
 
 from tandem_agents._learning.networks import CentredRewards, FallingRate, LevelFeatures, PerServerPolicy
 from tandem_agents._learning.settings import Settings
-from tandem_agents._learning.threads import one_thread
+from tandem_agents._learning.threads import OwnStreams
 from tandem_agents._learning.vec_env import TandemFlexVecEnv
 from tandem_env import Line, TooLargeError
 from tandem_env._envs import AUTO_JOINT_ACTIONS, Codec
 from tandem_env._support import Array
+
+Report = Callable[[int, Any], None]
 
 
 def codec_for(line: Line, algo: str) -> Codec:
@@ -41,7 +43,9 @@ def build_model(line: Line, algo: str, settings: Settings, seed: int | None) -> 
         "seed": seed,
         "device": "cpu",
         "gamma": settings.gamma,
-        "learning_rate": FallingRate(settings.learning_rate),
+        "learning_rate": FallingRate(
+            settings.learning_rate, settings.rollout * settings.copies / settings.steps
+        ),
         "policy_kwargs": {
             "net_arch": [settings.width] * 2,
             "activation_fn": torch.nn.ReLU,
@@ -72,7 +76,7 @@ def build_model(line: Line, algo: str, settings: Settings, seed: int | None) -> 
 
 
 def restore_model(line: Line, algo: str, settings: Settings, weights: dict[str, Array]) -> Any:
-    with torch.random.fork_rng(devices=[]):  # loading must not move the caller's random stream
+    with OwnStreams():
         model = build_model(line, algo, settings, None)
     model.policy.load_state_dict({name: torch.from_numpy(array) for name, array in weights.items()})
     if algo == "dqn":
@@ -80,19 +84,22 @@ def restore_model(line: Line, algo: str, settings: Settings, weights: dict[str, 
     return model
 
 
-def learn(model: Any, steps: int, report: Callable[[int], None]) -> None:
-    model.set_logger(Logger(None, []))  # the default one makes a folder for every run
-    with one_thread():
-        model.learn(steps, callback=_Report(report))
+def trained_model(line: Line, algo: str, settings: Settings, seed: int, report: Report | None) -> Any:
+    """`report` gets the steps done and the model, between updates."""
+    with OwnStreams() as streams:
+        model = build_model(line, algo, settings, seed)
+        model.set_logger(Logger(None, []))  # the default one makes a folder for every run
+        return model.learn(settings.steps, callback=report and _Report(report, streams))
 
 
 class _Report(BaseCallback):
-    def __init__(self, report: Callable[[int], None]) -> None:
+    def __init__(self, report: Report, streams: OwnStreams) -> None:
         super().__init__()
-        self._report = report
+        self._report, self._streams = report, streams
 
     def _on_rollout_start(self) -> None:
-        self._report(self.model.num_timesteps)
+        with self._streams.given_back():
+            self._report(self.model.num_timesteps, self.model)
 
     def _on_step(self) -> bool:
         return True

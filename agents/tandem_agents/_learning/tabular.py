@@ -4,7 +4,7 @@ The learner sees a state number, the allowed actions, and the reward and next st
 Only `_sample_step`, which plays the environment, touches the model.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -65,11 +65,12 @@ class TabularLearner:
         )
         self._random = np.random.default_rng(seed)
 
-    def learn(self, report: Callable[[int], None]) -> None:
+    def lessons(self) -> Iterator[int]:
+        """Learn, and now and then yield the steps done."""
         settings, average = self._settings, 0.0
         chunk = min(_STEPS_PER_CALL, max(settings.steps // 100, 1))
         for done in range(0, settings.steps, chunk):
-            report(done)
+            yield done
             rate = settings.learning_rate * 1e-3 ** (done / settings.steps)
             lesson = _Lesson(min(chunk, settings.steps - done), rate, settings.exploration)
             average = _learn(self._world, self._table, lesson, average, self._random)

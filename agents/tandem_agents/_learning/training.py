@@ -1,56 +1,71 @@
 """Train an agent. Nothing here sees the solver's answer, and the policy returned is always the last one."""
 
+import copy
 from collections.abc import Callable
 from typing import Any
 
-from tandem_agents._learning.agent import Agent
-from tandem_agents._learning.model_rules import GreedyRule
-from tandem_agents._learning.settings import settings_for
+from tandem_agents._learning.agent import Agent, agent_from
+from tandem_agents._learning.agent_rules import LearnedTable, NetworkRule, weights_of
+from tandem_agents._learning.settings import Settings, settings_for
 from tandem_agents._learning.tabular import TabularLearner
 from tandem_baselines import Policy
-from tandem_baselines._policies import TableRule
 from tandem_env import Line
 from tandem_env._model import checked_line
-from tandem_env._support import whole_number
+from tandem_env._support import safe_interrupts, whole_number
+
+_Progress = Callable[[int, int, Policy], None]
 
 
+@safe_interrupts()
 def train(
     line: Line,
     algo: str = "maskable_ppo",
     seed: int = 0,
     *,
-    progress: Callable[[int, int, Policy], None] | None = None,
+    progress: _Progress | None = None,
     **settings: Any,
 ) -> Agent:
     """Train `"maskable_ppo"`, `"ppo"`, `"a2c"`, `"dqn"` or `"tabular"` on one core.
 
+    The seed decides the run, and the caller's random streams are left as they were.
+
     Args:
-        progress: called between updates with the steps done, the steps planned and the policy so far.
+        progress: called between updates with the steps done, the steps planned and a snapshot of the policy.
         settings: `steps=`, `reward=` or any other field of `Settings`.
     """
     chosen = settings_for(checked_line(line), algo, **settings)
     seed = whole_number(seed, "the seed", most=2**32 - 1)
 
-    def report(done: int) -> None:
-        if progress:
-            progress(min(done, chosen.steps), chosen.steps, current_policy())
-
-    def current_policy() -> Policy:
-        return Policy(line, TableRule(line, learner.table()) if model is None else rule)
-
     if algo == "tabular":
-        model, learner = None, TabularLearner(line, chosen, seed)
-        learner.learn(report)
+        source = _trained_table(line, chosen, seed, progress)
     else:
-        from tandem_agents._learning import build_model, codec_for, learn
+        source = _trained_network(line, algo, chosen, seed, progress)
+    agent = agent_from(line, algo, seed, chosen, source)
+    if progress:
+        progress(chosen.steps, chosen.steps, copy.deepcopy(agent.policy))
+    return agent
 
-        model = build_model(line, algo, chosen, seed)
-        rule = GreedyRule(model, codec_for(line, algo))
-        learn(model, chosen.steps, report)
-    report(chosen.steps)
-    return Agent(line, algo, seed, chosen, current_policy(), model)
+
+def _trained_table(line: Line, settings: Settings, seed: int, progress: _Progress | None) -> Any:
+    learner = TabularLearner(line, settings, seed)
+    for done in learner.lessons():
+        if progress:
+            progress(done, settings.steps, Policy(line, LearnedTable(line, learner.table())))
+    return {"assignments": learner.table()}
+
+
+def _trained_network(line: Line, algo: str, settings: Settings, seed: int, progress: _Progress | None) -> Any:
+    from tandem_agents._learning import trained_model
+
+    if progress is None:
+        return trained_model(line, algo, settings, seed, None)
+
+    def report(done: int, model: Any) -> None:
+        progress(done, settings.steps, Policy(line, NetworkRule(line, algo, settings, weights_of(model))))
+
+    return trained_model(line, algo, settings, seed, report)
 
 
 def require_torch() -> None:
     """Say now what is missing, not in the middle of a sweep."""
-    from tandem_agents._learning import build_model  # noqa: F401
+    from tandem_agents._learning import trained_model  # noqa: F401

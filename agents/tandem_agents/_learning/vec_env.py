@@ -9,12 +9,12 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from tandem_env import Line, TandemFlexEnv
-from tandem_env._envs import Batch, Task
+from tandem_env._envs import Batch, RunsTask, Task
 from tandem_env._support import Array, one_of, pickled_part
 
 
 @pickled_part
-class TandemFlexVecEnv(VecEnv):
+class TandemFlexVecEnv(RunsTask, VecEnv):
     """`num_envs` copies of a line on one compiled step, with the options of `TandemFlex-v0`.
 
     It repeats `make_vec_env("TandemFlex-v0", num_envs, seed)` step for step. To stay fast, its infos
@@ -33,13 +33,12 @@ class TandemFlexVecEnv(VecEnv):
         **options: Any,
     ) -> None:
         task = Task(line, **options)
+        RunsTask.__init__(self, task)
         self._batch = Batch(task, num_envs, max_episode_steps)
-        self.line = task.line
-        self.uniformization_rate = task.tick_rate
         self.render_mode = render_mode and one_of(render_mode, ("rgb_array",), "render_mode")
         self.num_envs = self._batch.copies
         self._actions: Array | None = None
-        super().__init__(self.num_envs, task.codec.observation_space(), task.codec.action_space())
+        VecEnv.__init__(self, self.num_envs, task.codec.observation_space(), task.codec.action_space())
         self.metadata = {**TandemFlexEnv.metadata, "render_modes": ["rgb_array"]}
         if seed is not None:
             self.seed(seed)

@@ -13,14 +13,24 @@ class ScoreCallback(BaseCallback):
     """Every so many steps, and at the end, log `exact/share_of_optimum` and `exact/throughput`.
 
     It only watches: training is the same with or without it. `history` keeps each (steps, `Score`).
-    `env` and `deterministic` are those of `score`; by default it uses the training environment.
+    The other arguments are those of `score`. By default it uses the training environment, and the mask
+    if `learn` does.
     """
 
-    def __init__(self, every: int = 10_000, *, env: Any = None, deterministic: bool = True) -> None:
+    def __init__(
+        self,
+        every: int = 10_000,
+        *,
+        env: Any = None,
+        deterministic: bool = True,
+        use_masking: bool | None = None,
+        vouch: bool = False,
+    ) -> None:
         super().__init__()
         self.history: list[tuple[int, Score]] = []
         self._every = whole_number(every, "every", 1)
         self._env, self._deterministic = env, deterministic
+        self._use_masking, self._vouch = use_masking, vouch
         self._due = 0
 
     def _on_training_start(self) -> None:
@@ -36,7 +46,11 @@ class ScoreCallback(BaseCallback):
 
     def _record(self) -> None:
         env = self.training_env if self._env is None else self._env
-        result, steps = score(env, self.model, deterministic=self._deterministic), self.model.num_timesteps
+        masking = self.locals.get("use_masking") if self._use_masking is None else self._use_masking
+        result = score(
+            env, self.model, deterministic=self._deterministic, use_masking=masking, vouch=self._vouch
+        )
+        steps = self.model.num_timesteps
         self.history.append((steps, result))
         self._due = (steps // self._every + 1) * self._every
         self.logger.record("exact/share_of_optimum", result.ratio)

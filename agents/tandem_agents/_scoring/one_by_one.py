@@ -8,7 +8,8 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.utils.env_checker import data_equivalence
 
-from tandem_agents._learning import action_chances, is_sb3, server_chances
+from tandem_agents._learning import server_chances
+from tandem_agents._scoring.answers import ModelAnswers, ModuleAnswers, without_tensors
 from tandem_agents._scoring.view import View
 from tandem_env._support import Array, shown
 
@@ -18,57 +19,34 @@ _REPEATS = 500
 class OneByOne:
     """Takes each state through the wrappers and the agent, and checks that the outcome repeats."""
 
-    def __init__(self, view: View, agent: Any, deterministic: bool | None) -> None:
-        self._view, self._agent, self._deterministic = view, agent, deterministic
-        self._function: Callable[..., Any] = getattr(agent, "predict", agent)
-        try:
-            self._parameters = set(inspect.signature(self._function).parameters)
-        except ValueError:
-            self._parameters = set()
+    def __init__(self, view: View, answer: Callable[[Any, Array], Any], greedy: bool) -> None:
+        self._view, self._answer, self._greedy = view, answer, greedy
         self._repeats_left = _REPEATS
 
     def __call__(self, states: Array, operating: Array) -> Array:
-        outcomes = [self._outcome(states[[k]], operating[[k]]) for k in range(len(states))]
+        outcomes = [self._outcome(state) for state in states]
         repeats, self._repeats_left = self._repeats_left, 0
         for k in np.random.default_rng(0).integers(len(states), size=repeats):
-            if not data_equivalence(self._outcome(states[[k]], operating[[k]]), outcomes[k]):
+            if not data_equivalence(self._outcome(states[k]), outcomes[k]):
                 raise ValueError(
                     f"the agent or a wrapper gave two answers in state {tuple(states[k].tolist())}; they "
                     "must depend on the state alone, and to randomize, a function returns probabilities "
                     "instead of drawing"
                 )
         chances = np.array([chances for _, chances in outcomes])
-        return chances.argmax(axis=2) if self._deterministic else chances
+        return chances.argmax(axis=2) if self._greedy else chances
 
-    def _outcome(self, state: Array, operating: Array) -> tuple[Any, Array]:
+    def _outcome(self, state: Array) -> tuple[Any, Array]:
         """What the agent sees, and each server's chances (M, N+1)."""
-        view, masked = self._view, "action_masks" in self._parameters
-        raw = view.codec.observations(state, operating)[0]
-        if not view.layers:
-            seen = view.normalize(raw)
-            return seen, self._chances(
-                self._answer(seen, view.codec.masks(operating).ravel() if masked else None)
-            )
-        with view.at(tuple(state[0].tolist())):
-            seen = view.observe(raw)
-            return seen, self._chances(self._answer(seen, view.mask() if masked else None))
-
-    def _answer(self, seen: Any, mask: Array | None) -> Any:
-        if is_sb3(self._agent) and self._deterministic is False:
-            return action_chances(self._agent, seen, None if mask is None else mask[None])[0]
-        extra: dict[str, Any] = {} if mask is None else {"action_masks": mask}
-        if "deterministic" in self._parameters:
-            extra["deterministic"] = self._deterministic is not False
-        answer = self._function(seen, **extra)
-        is_pair = isinstance(answer, tuple) and len(answer) == 2 and answer[1] is None
-        return answer[0] if is_pair else answer
+        seen, mask = self._view.meet(state)
+        return seen, self._chances(self._answer(seen, mask))
 
     def _chances(self, answer: Any) -> Array:
         view, space = self._view, self._view.action_space
         if isinstance(answer, Mapping):
             actions, weights = list(answer), np.array(list(answer.values()), float)
         elif np.ndim(answer) and np.asarray(answer).dtype.kind == "f" and not isinstance(space, spaces.Box):
-            weights = np.asarray(answer, float)
+            weights = _in_shape(np.asarray(answer, float), space)
             if isinstance(space, spaces.Discrete) and weights.shape == (space.n,):
                 actions = list(range(space.start, space.start + space.n))
             elif isinstance(space, spaces.MultiDiscrete) and weights.shape == (
@@ -84,7 +62,8 @@ class OneByOne:
                     f"the agent returned {shown(answer)}; return an action of {space}, or probabilities"
                 )
         else:
-            actions, weights = [answer], np.ones(1)
+            is_batch_of_one = np.shape(answer) == (1, *(space.shape or ()))
+            actions, weights = [answer[0] if is_batch_of_one else answer], np.ones(1)
         weights = self._normalized(weights)
         chosen = [view.codec.assignments([view.act(actions[k])], 1)[0] for k in np.flatnonzero(weights)]
         return server_chances(weights[None, weights > 0], np.array(chosen), view.line.n_stations)[0]  # type: ignore[no-any-return]
@@ -92,4 +71,49 @@ class OneByOne:
     def _normalized(self, weights: Array) -> Array:
         if not ((weights >= 0).all() and abs(weights.sum() - 1) < 1e-4):
             raise ValueError("the agent's probabilities must be 0 or more and sum to 1; normalize them")
-        return np.eye(len(weights))[weights.argmax()] if self._deterministic else weights / weights.sum()  # type: ignore[no-any-return]
+        return np.eye(len(weights))[weights.argmax()] if self._greedy else weights / weights.sum()  # type: ignore[no-any-return]
+
+
+def asking_function(agent: Any, greedy: bool, use_masking: bool | None) -> Callable[[Any, Array], Any]:
+    """A function, or an object's `predict`, with the arguments that it asks for."""
+    function = getattr(agent, "predict", agent)
+    try:
+        parameters = set(inspect.signature(function).parameters)
+    except ValueError:
+        parameters = set()
+    if use_masking and "action_masks" not in parameters:
+        raise ValueError(
+            "this agent takes no mask; give it a parameter action_masks, or leave use_masking out"
+        )
+
+    def ask(seen: Any, mask: Array) -> Any:
+        offered = {
+            "action_masks": np.ones_like(mask) if use_masking is False else mask,
+            "deterministic": greedy,
+        }
+        answer = without_tensors(function(seen, **{k: v for k, v in offered.items() if k in parameters}))
+        is_pair = isinstance(answer, tuple) and len(answer) == 2 and answer[1] is None
+        return answer[0] if is_pair else answer
+
+    return ask
+
+
+def asking_batch(answers: ModelAnswers | ModuleAnswers) -> Callable[[Any, Array], Any]:
+    def ask(seen: Any, mask: Array) -> Any:
+        batch = (
+            {key: np.asarray(part)[None] for key, part in seen.items()}
+            if isinstance(seen, dict)
+            else np.asarray(seen)[None]
+        )
+        return answers(batch, mask[None] if answers.masked else None)[0]
+
+    return ask
+
+
+def _in_shape(weights: Array, space: Any) -> Array:
+    """Probabilities may come as a batch of one, or flat as the mask is, with one sum for all the servers."""
+    if isinstance(space, spaces.MultiDiscrete) and weights.size == len(space.nvec) * space.nvec.max():
+        rows = weights.reshape(len(space.nvec), -1)
+        sums = rows.sum(axis=1, keepdims=True)
+        return np.asarray(rows / sums) if abs(sums.sum() - 1) < 1e-4 and sums.all() else rows
+    return weights[0] if weights.ndim == 2 and len(weights) == 1 else weights

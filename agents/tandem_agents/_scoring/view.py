@@ -1,7 +1,7 @@
 """What stands between an agent and the line, so that `score` can apply it or refuse."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -10,8 +10,8 @@ import numpy as np
 
 from tandem_env import Line, TandemFlexEnv, TandemFlexVectorEnv
 from tandem_env._envs import Codec, placed_at, single_spaces
-from tandem_env._model import State
-from tandem_env._support import shown
+from tandem_env._model import State, operating_flags
+from tandem_env._support import Array, shown
 
 # Wrappers that leave observations and actions alone. A subclass has to qualify by itself.
 _TRANSPARENT = {
@@ -23,47 +23,50 @@ _TRANSPARENT = {
     "rl_zoo3": {"PatchedTimeLimit"},  # importing RL Zoo puts it in TimeLimit's place
     "tandem_agents": {"CentredRewards"},
 }
+_SIMPLE_KINDS = (gym.Wrapper, gym.ObservationWrapper, gym.ActionWrapper, gym.RewardWrapper)
 
 
 class View:
-    """An environment as its agent meets it."""
+    """An environment as its agent meets it. With `vouch`, wrappers that we cannot judge are passed over."""
 
-    def __init__(self, env: Any) -> None:
-        self.layers: list[Any] = []  # Gymnasium wrappers that matter, outermost first
-        self.normalizers: list[Callable[[Any], Any]] = []  # innermost first
+    def __init__(self, env: Any, vouch: bool = False) -> None:
+        self.layers: list[Any] = []  # observation and action wrappers, outermost first
+        self.normalizers: list[Any] = []  # innermost first
+        self.mask_owner: Any = None  # whatever has put its own mask in the place of the line's
         self._base: Any = None
+        self._vouch = vouch
         if isinstance(env, Line):
             env = TandemFlexEnv(env)
         if not hasattr(env, "action_space"):
             raise ValueError(f"{shown(env)} is not an environment; pass gym.make('TandemFlex-v0') or a Line")
         self.action_space, self.observation_space = single_spaces(env)
-        while hasattr(env, "venv"):
-            if _is(env, "stable_baselines3", "VecNormalize"):
-                self.normalizers[:0] = [env.normalize_obs] * env.norm_obs
-            elif not _is_transparent(env):
-                raise _refusal(type(env).__name__)
-            env = env.venv
-        self.codec = self._look_inside(env)
+        self.codec = self._through_vector(env)
         self.line = self.codec.line
 
     @property
-    def is_plain(self) -> bool:
+    def is_raw(self) -> bool:
         return not self.layers and not self.normalizers
 
-    def observe(self, observation: Any) -> Any:
-        for layer in reversed(self.layers):
-            if isinstance(layer, gym.ObservationWrapper):
-                observation = layer.observation(observation)
-        return self.normalize(observation)
+    @property
+    def takes_batches(self) -> bool:
+        return not self.layers and self.mask_owner is None
 
     def normalize(self, observations: Any) -> Any:
         for normalizer in self.normalizers:
-            observations = normalizer(observations)
+            observations = normalizer.normalize_obs(observations)
         return observations
 
-    def mask(self) -> Any:
-        owner = next((layer for layer in self.layers if _has_own_mask(layer)), self._base)
-        return np.asarray(owner.action_masks())
+    def meet(self, state: Array) -> tuple[Any, Array]:
+        """The observation and the flat mask in one state."""
+        states, codec = state[None], self.codec
+        operating = operating_flags(self.line, states)
+        seen, mask = codec.observations(states, operating)[0], codec.masks(operating).ravel()
+        if not self.takes_batches:
+            with self._at(tuple(state.tolist())):
+                for layer in reversed(self.layers):
+                    seen = layer.observation(seen) if isinstance(layer, gym.ObservationWrapper) else seen
+                mask = mask if self.mask_owner is None else np.asarray(self.mask_owner.action_masks())
+        return self.normalize(seen), mask
 
     def act(self, action: Any) -> Any:
         for layer in self.layers:
@@ -72,7 +75,7 @@ class View:
         return action
 
     @contextmanager
-    def at(self, state: State) -> Iterator[None]:
+    def _at(self, state: State) -> Iterator[None]:
         """Put the line in a state, for wrappers that look at it, and leave no trace."""
         learning = [layer for layer in self.layers if vars(layer).get("_update_running_mean")]
         for layer in learning:
@@ -84,67 +87,115 @@ class View:
             for layer in learning:
                 layer.update_running_mean = True
 
-    def _look_inside(self, env: Any) -> Codec:
-        if isinstance(env, TandemFlexVectorEnv) or _inherits(env, "tandem_agents", "TandemFlexVecEnv"):
+    def _through_vector(self, env: Any) -> Codec:
+        while hasattr(env, "venv") or isinstance(env, gym.vector.VectorWrapper):
+            inner = env.venv if hasattr(env, "venv") else env.env
+            if _is(type(env), "stable_baselines3", "VecNormalize"):
+                self.normalizers[:0] = [env] * env.norm_obs
+            elif not _is_transparent(env):
+                self._pass_over(env, inner)
+            _refuse_batched_mask(env, None)
+            env = inner
+        if batched := next((kind for kind in type(env).__mro__ if _is_our_batch(kind)), None):
+            if not _runs_as(env, batched):
+                self._pass_over(env, env)
+            _refuse_batched_mask(env, batched)
             return Codec.for_env(env.line, env)
-        if _is(env, "stable_baselines3", "SubprocVecEnv"):
-            for name in re.findall(r"<(?!TandemFlex)(\w+)", "".join(env.env_method("__str__"))):
-                if not any(name in names for names in _TRANSPARENT.values()):
-                    raise ValueError(f"{name} is in another process; pass one wrapped copy instead")
-            return _same_line([View(base).codec for base in env.get_attr("unwrapped")])
-        if isinstance(env, gym.vector.VectorWrapper):
-            if not _is_transparent(env):
-                raise _refusal(type(env).__name__)
-            return self._look_inside(env.env)
+        if _is(type(env), "stable_baselines3", "SubprocVecEnv"):
+            return self._through_wrappers(self._copy_from_processes(env))
         if "envs" in vars(env):
-            _same_line([View(copy).codec for copy in env.envs])
+            self._check_one_line(env.envs)
             env = env.envs[0]
+        return self._through_wrappers(env)
+
+    def _through_wrappers(self, env: Any) -> Codec:
         while isinstance(env, gym.Wrapper):
             if not _is_transparent(env):
                 if not any(_runs_as(env, kind) for kind in _SIMPLE_KINDS):
-                    raise _refusal(type(env).__name__)
-                if isinstance(env, gym.ObservationWrapper | gym.ActionWrapper) or _has_own_mask(env):
+                    self._pass_over(env, env.env)
+                if isinstance(env, gym.ObservationWrapper | gym.ActionWrapper):
                     self.layers.append(env)
+            self._note_mask(env, None)
             env = env.env
-        if not isinstance(env, TandemFlexEnv) or not _runs_as(env, TandemFlexEnv):
+        if not isinstance(env, TandemFlexEnv):
             raise ValueError(
                 f"cannot score on {type(env).__name__}; pass gym.make('TandemFlex-v0') or a Line"
             )
+        if not _runs_as(env, TandemFlexEnv):
+            self._pass_over(env, env)
+        self._note_mask(env, TandemFlexEnv)
         self._base = env
         return Codec.for_env(env.line, env)
 
+    def _note_mask(self, env: Any, stock: type | None) -> None:
+        if self.mask_owner is None and _has_own_mask(env, stock):
+            self.mask_owner = env
 
-_SIMPLE_KINDS = (gym.Wrapper, gym.ObservationWrapper, gym.ActionWrapper, gym.RewardWrapper)
+    def _pass_over(self, env: Any, inner: Any) -> None:
+        name, applied = type(env).__name__, isinstance(env, gym.ObservationWrapper | gym.ActionWrapper)
+        if not applied and single_spaces(env) != single_spaces(inner):
+            raise ValueError(
+                f"cannot score exactly under {name}: it changes observations or actions inside its step; "
+                "write it as an ObservationWrapper or ActionWrapper, or estimate by running episodes"
+            )
+        if not self._vouch:
+            raise ValueError(
+                f"cannot score exactly under {name}: "
+                "it may remember earlier steps or change what a step does; "
+                "if it does neither (it only shapes rewards, say), pass vouch=True, "
+                "and otherwise estimate by running episodes"
+            )
 
+    def _check_one_line(self, copies: Sequence[Any]) -> None:
+        if len({View(copy, self._vouch).line for copy in copies}) != 1:
+            raise ValueError(
+                "the copies in this vector environment are not one line; "
+                "score on each by itself (in ScoreCallback, as env=), with vouch=True"
+            )
 
-def _same_line(codecs: list[Codec]) -> Codec:
-    if len({codec.line for codec in codecs}) != 1:
-        raise ValueError("the copies in this vector environment are not one line; score each by itself")
-    return codecs[0]
+    def _copy_from_processes(self, env: Any) -> Any:
+        for name in re.findall(r"<(?!TandemFlex)(\w+)", "".join(env.env_method("__str__"))):
+            if not self._vouch and not any(name in names for names in _TRANSPARENT.values()):
+                raise ValueError(
+                    f"{name} is in another process; pass one wrapped copy instead, "
+                    "or vouch=True if it leaves observations, masks and actions alone"
+                )
+        copies = env.get_attr("unwrapped")
+        self._check_one_line(copies)
+        if not self._vouch and not np.array_equal(
+            env.env_method("action_masks")[0], copies[0].action_masks()
+        ):
+            raise ValueError("a wrapper in another process has its own mask; pass one wrapped copy instead")
+        return copies[0]
 
 
 def _runs_as(env: Any, kind: Any) -> bool:
-    return type(env).step is kind.step and type(env).reset is kind.reset
+    methods = ("step", "reset", "step_wait", "step_async")
+    return all(
+        name not in vars(env) and getattr(type(env), name, 0) is getattr(kind, name, 0) for name in methods
+    )
 
 
-def _has_own_mask(layer: Any) -> bool:
-    return hasattr(type(layer), "action_masks")
+def _has_own_mask(env: Any, stock: type | None) -> bool:
+    usual = getattr(stock, "action_masks", None)
+    return "action_masks" in vars(env) or getattr(type(env), "action_masks", None) is not usual
 
 
-def _is(env: Any, package: str, name: str) -> bool:
-    return (type(env).__module__.split(".")[0], type(env).__name__) == (package, name)
+def _refuse_batched_mask(env: Any, stock: type | None) -> None:
+    if _has_own_mask(env, stock):
+        raise ValueError(
+            f"{type(env).__name__} has its own action_masks for all copies at once, which cannot be asked "
+            "state by state; pass a single environment with that mask, and vouch=True"
+        )
 
 
-def _inherits(env: Any, package: str, name: str) -> bool:
-    return any((kind.__module__, kind.__name__) == (package, name) for kind in type(env).__mro__)
+def _is(kind: type, package: str, name: str) -> bool:
+    return (kind.__module__.split(".")[0], kind.__name__) == (package, name)
+
+
+def _is_our_batch(kind: type) -> bool:
+    return kind is TandemFlexVectorEnv or _is(kind, "tandem_agents", "TandemFlexVecEnv")
 
 
 def _is_transparent(env: Any) -> bool:
     return type(env).__name__ in _TRANSPARENT.get(type(env).__module__.split(".")[0], ())
-
-
-def _refusal(name: str) -> ValueError:
-    return ValueError(
-        f"cannot score exactly under {name}: it may remember earlier steps or change what a step does; "
-        "pass the environment without it if it does neither, or estimate by running episodes"
-    )

@@ -57,12 +57,18 @@ class Policy:
         """The action for one observation or a batch, and `None`, as Stable-Baselines3 returns them.
 
         It recognizes all observation modes and answers in the default action mode; `for_env` sets
-        another. The other arguments exist for that library's sake and change nothing.
+        another, and is needed for a batch of N - 1 state indices, which looks like one state's counts. The
+        other arguments exist for that library's sake and change nothing.
         """
         observations = np.asarray(observation)
         codec = self._codec_for(observations)
         single = observations.ndim == (codec.observation_mode != "index")
-        actions = codec.actions(self._draw(codec.states(observations[None] if single else observations)))
+        try:
+            states = codec.states(observations[None] if single else observations)
+        except ValueError as error:
+            hint = f"It was read as {codec.observation_mode!r}; for another mode, use policy.for_env(env)"
+            raise ValueError(f"{error}. {hint}") from None
+        actions = codec.actions(self._draw(states))
         return (np.asarray(actions[0]) if single else actions), None
 
     def for_env(self, env: Any) -> Self:
@@ -87,7 +93,8 @@ class Policy:
                 return self._codecs[mode]
         raise ValueError(
             f"an observation of shape {observations.shape} and type {observations.dtype} does not fit this "
-            f"policy's line of {gaps + 1} stations; pass what its environment returned"
+            f"policy's line of {gaps + 1} stations; pass what its environment returned, "
+            "after setting that environment's modes with policy.for_env(env)"
         )
 
     def _decide(self, states: Array, operating: Array) -> Array:
@@ -133,7 +140,8 @@ def decider(line: Line, policy: Any) -> Rule:
                 "use it on a line of that shape, or make one for this line"
             )
         check_same_order(line, policy.line, "the policy")
-        return policy._decide
+        refit = getattr(policy._rule, "for_line", None)  # a rule that works out a mask needs this line's
+        return policy._decide if refit is None else Policy(line, refit(line))._decide
     if not callable(policy):
         raise ValueError(
             f"{shown(policy)} is not a policy; pass a function from a state to an assignment, "

@@ -22,7 +22,7 @@ from tandem_env._model import (
     rate_table,
     state_space,
 )
-from tandem_env._support import Array, Progress, compiled, inlined, whole_number
+from tandem_env._support import Array, Progress, compiled, inlined, safe_interrupts, whole_number
 
 _RUNS = 20
 _T_QUANTILE = 2.093024  # Student's t at 97.5%, with _RUNS - 1 degrees of freedom
@@ -57,6 +57,7 @@ class Event:
     remaining: tuple[float, ...]
 
 
+@safe_interrupts()
 def simulate(
     line: Line,
     policy: Any,
@@ -94,6 +95,7 @@ def simulate(
     return Simulation(mean, (max(mean - margin, 0.0), mean + margin), seen, float(runs.stalled.mean()))
 
 
+@safe_interrupts()
 def sample_path(
     line: Line,
     policy: Any,

@@ -10,7 +10,7 @@ from tandem_baselines._exact import compare
 from tandem_baselines._policies import yardsticks
 from tandem_baselines._simulation import measure, reference
 from tandem_env import Line
-from tandem_env._files import ready_folder
+from tandem_env._files import check_apart
 from tandem_env._model import state_space
 from tandemflex._commands.options import (
     AsJson,
@@ -61,12 +61,12 @@ def train(
     as_json: AsJson = False,
 ) -> None:
     """Train an agent and score it: exactly, or by simulation on a large line."""
-    from tandem_agents._learning import parse_settings, settings_for
+    from tandem_agents._learning import parse_settings, ready_agent_folder, settings_for
 
     changes = {"steps": steps, "reward": reward, **parse_settings(settings or [])}
     settings_for(line, algo, **changes)
     if out:
-        ready_folder(out)  # fail before the training, not after
+        ready_agent_folder(out)  # fail before the training, not after
     agent = _trained(line, algo, seed, **changes)
     if out:
         agent.save(out)
@@ -133,6 +133,8 @@ def benchmark(
             random, line_seed, servers=servers, stations=stations, max_buffer=max_buffer
         )
         lines |= {f"random {line_seed}.{k}": line for k, line in enumerate(drawn, 1)}
+    outputs = [out / name for name in ("report.html", "results.json", "results.csv")]
+    check_apart(outputs, [*names, *(entry.rpartition(":")[0] for entry in learners or ())])
     with progress_bar("benchmark") as update:
         result = tandem_agents.benchmark(
             lines,

@@ -3,13 +3,15 @@
 import os
 import sys
 import warnings
-from typing import Any
+from typing import Annotated, Any
 
 import typer
+from typer import Option
 
 from tandem_baselines import ConvergenceError
+from tandem_env._support import safe_interrupts, version
 from tandemflex._commands import agent_commands, line_commands, study_commands
-from tandemflex._output import printable
+from tandemflex._output import in_command_terms, printable
 
 app = typer.Typer(
     help="Who should work where on a production line: exact optima, heuristics and RL agents.",
@@ -32,9 +34,24 @@ for _command in (
     app.command()(_command)
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"tandemflex {version()}")
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    asked: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
 def run(arguments: list[str]) -> int:
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), safe_interrupts():
             warnings.showwarning = _show_warning
             return int(app(arguments or ["--help"], prog_name="tandemflex", standalone_mode=False) or 0)
     except (KeyboardInterrupt, typer.Abort):
@@ -43,15 +60,13 @@ def run(arguments: list[str]) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (ValueError, OSError, ImportError, ConvergenceError) as error:
-        return _fail(str(error), 1)
+        return _fail(in_command_terms(str(error)), 1)
     except MemoryError:
         return _fail("there is not enough memory for this; use a smaller line or fewer jobs", 1)
     except Exception as error:
         # Typer's usage errors share no public base class across its versions.
         if hasattr(error, "format_message"):
             return _fail(f"{error.format_message()} (see --help)", 2)
-        if type(error).__name__ in ("TerminatedWorkerError", "KilledWorker"):
-            return _fail("a worker process died, perhaps for lack of memory; run again with fewer --jobs", 1)
         raise
 
 

@@ -14,7 +14,7 @@ import tandem_baselines as baselines
 from tandem_baselines._policies import HEURISTICS, decider
 from tandem_baselines._simulation import default_policy_name
 from tandem_env import PRESETS, Line, load_line, preset
-from tandem_env._files import from_times
+from tandem_env._files import check_apart, from_times
 from tandem_env._support import one_of, shown
 from tandemflex._output import POLICY_LABELS, progress_bar
 
@@ -80,6 +80,7 @@ def takes_line(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def with_line(**options: Any) -> None:
         line_options = {parameter.name: options.pop(parameter.name) for parameter in choosing}
+        _check_outputs({**line_options, **options})
         if options.get("agent"):
             from tandem_agents import load_agent
 
@@ -93,6 +94,14 @@ def takes_line(command: Callable[..., None]) -> Callable[..., None]:
     with_line.__signature__ = inspect.Signature(choosing + own)  # type: ignore[attr-defined]
     with_line.__annotations__ = {parameter.name: parameter.annotation for parameter in choosing + own}
     return with_line
+
+
+def _check_outputs(options: dict[str, Any]) -> None:
+    inputs = [Path(options[name]) for name in ("source", "potential", "policy") if options.get(name)]
+    if options.get("agent"):
+        inputs += Path(options["agent"]).glob("*")
+    outputs = [options[name] for name in ("out", "plot") if options.get(name)]
+    check_apart(outputs, [path for path in inputs if path.is_file()])
 
 
 def parse_numbers(text: str, option: str) -> list[Any]:

@@ -105,9 +105,9 @@ def learning_curves(lines: Sequence[Mapping[str, Any]], runs: Sequence[Mapping[s
         name, best = max(line["heuristics"].items(), key=lambda entry: entry[1]["throughput"])
         floor = best["throughput"] * scale
         for k, learner in enumerate(learners):
-            curves = np.array(
-                [r["curve"] for r in runs if (r["line"], r["learner"]) == (line["name"], learner)]
-            )
+            own = [r["curve"] for r in runs if (r["line"], r["learner"]) == (line["name"], learner)]
+            # The first release could pool two learners under one name, and their curves differ in length.
+            curves = np.array([curve for curve in own if len(curve) == len(own[0])])
             if curves.size:
                 steps, shares = curves[0, :, 0], curves[:, :, 1] * scale
                 colour = _CURVE_COLOURS[k % len(_CURVE_COLOURS)]

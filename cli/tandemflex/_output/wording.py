@@ -17,6 +17,28 @@ POLICY_LABELS = {
 }
 
 
+# The library's remedies name its functions and arguments. These are the same in the command's words.
+_COMMAND_TERMS = {
+    ", capacity for an upper bound": " and an upper bound",
+    "use critical_skills and additions": "give today's line, with the rates after training as --potential",
+    "use price_policy or solve instead": "use --policy prices or --policy optimal instead",
+    "use action_mode='per_server'": "use maskable_ppo",
+    "use observation_mode='features' or 'counts'": "use maskable_ppo",
+    "raise tolerance or max_iterations, or try another method": "raise --tolerance, or try another --method",
+    "use the method 'auto'": "use --method auto",
+    "give each its own with Learner(name, ...)": "rename one, or give it once",
+    "give jobs or scheduler": "give --jobs or --scheduler",
+    "give samples or full": "give --samples or --full",
+    "try fewer jobs": "try fewer --jobs",
+}
+
+
+def in_command_terms(message: str) -> str:
+    for library, command in _COMMAND_TERMS.items():
+        message = message.replace(library, command)
+    return message
+
+
 def number(value: float) -> str:
     return f"{value:.6f}" if 0.01 <= abs(value) < 1e6 or value == 0 else f"{value:.6g}"
 

@@ -141,3 +141,68 @@ def test_the_interquartile_mean_drops_the_outer_quarters():
     (overall,) = summarize(lines, runs, []).overall
     assert overall.iqm == pytest.approx(0.75)
     assert 0 < overall.interval[0] < 0.7 < 0.8 < overall.interval[1] <= 1
+
+
+def test_a_name_means_one_learner_on_every_seed_and_line(tmp_path):
+    benchmark(["paper"], [Learner("x", "tabular", {"steps": 1000})], [0], out=tmp_path, jobs=1)
+    before = snapshot(tmp_path)
+    for line, other in (("paper", Learner("x", published)), ("chain", Learner("x", "tabular", {"steps": 9}))):
+        with pytest.raises(ValueError, match="was made with"):
+            benchmark([line], [other], [1], out=tmp_path, jobs=1)
+    assert snapshot(tmp_path) == before
+
+
+LEARNER_FILES = {
+    "mine.py": """
+import os
+from helper import lists
+from tandem_baselines import priority_policy
+FIRST = [1, 3]
+class Second:
+    def stations(self):
+        return [2, 3]
+def ordered(line, seed):
+    import late
+    if seed == 1:
+        os._exit(9)
+    return priority_policy(line, lists([j for j in FIRST], Second().stations() + late.MORE))
+""",
+    "helper.py": "def lists(first, second): return [first, second]",
+    "late.py": "MORE = []",
+}
+
+
+@pytest.fixture
+def learner_file(tmp_path):
+    for name, text in LEARNER_FILES.items():
+        (tmp_path / name).write_text(text)
+    return f"{tmp_path}/mine.py:ordered"
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_run_that_kills_its_process_fails_alone(jobs, learner_file, tmp_path):
+    result = benchmark(["paper"], [learner_file], 3, out=tmp_path / "out", jobs=jobs)
+    assert {run["seed"]: run["throughput"] for run in result.runs} == pytest.approx({0: 0.81, 2: 0.81})
+    (failure,) = result.failures
+    assert "seed 1: a worker process crashed" in failure
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("mine.py", "[1, 3]", "[3, 1]"),
+        ("mine.py", "[2, 3]", "[3, 2]"),
+        ("helper.py", "[first, second]", "[first, second[::-1]]"),
+        ("late.py", "[]", "[1]"),
+    ],
+)
+def test_an_edit_to_what_a_learner_uses_is_noticed(name, old, new, learner_file, tmp_path):
+    def run():
+        return benchmark(["paper"], [learner_file], 1, out=tmp_path / "out", jobs=1)
+
+    first = run()
+    (tmp_path / "mine.py").write_text(LEARNER_FILES["mine.py"] + "UNUSED = [5]\n")
+    assert run() == first
+    (tmp_path / name).write_text(LEARNER_FILES[name].replace(old, new))
+    with pytest.raises(ValueError, match="was made with algo"):
+        run()

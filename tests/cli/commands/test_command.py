@@ -2,6 +2,7 @@ import re
 import signal
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -76,7 +77,11 @@ def test_the_other_commands_give_known_figures(command):
     ("text", "message"),
     [
         ("solve papr", "did you mean 'paper'"),
-        ("solve plant", "simulate"),
+        ("solve plant", "simulate for a policy's throughput and an upper bound"),
+        ("solve odd.csv --out odd.csv", "would replace odd.csv"),
+        ("solve odd.csv --out ./x/../odd.csv", "would replace odd.csv"),
+        ("solve paper --out odd.csv", "holds a line"),
+        ("train plant --algo tabular", "use maskable_ppo"),
         ("solve missing.csv", "missing.csv: cannot be read"),
         ("solve .", "cannot be read"),
         ("solve --rates 1,x --buffers 1", "'x'"),
@@ -89,10 +94,10 @@ def test_the_other_commands_give_known_figures(command):
         ("solve --out nowhere/p.json", "folder is missing"),
         ("solve --nope", "--nope"),
         ("simulate --jobs many", "--jobs"),
-        ("evaluate long4 --policy paper1", "2 servers and 3 stations"),
+        ("evaluate long4 --policy paper1", "use --policy prices"),
         ("evaluate --policy \x1b[31m", r"\x1b"),
         ("train --algo sac", "maskable_ppo"),
-        ("design crew", "structures"),
+        ("design crew", "as --potential"),
         ("reproduce table9", "unknown study"),
         ("benchmark --learner nope.py:f", "cannot load"),
         ("render --frames 0", "--frames"),
@@ -140,3 +145,19 @@ def test_a_long_solve_shows_progress_and_stops_at_ctrl_c(monkeypatch):
         finally:
             solving.kill()
     assert solving.returncode == 130
+
+
+@pytest.mark.parametrize("link", [Path.symlink_to, Path.hardlink_to])
+def test_no_output_replaces_an_input_through_a_link(link, command):
+    command("solve odd.csv --out policy.json")
+    command("solve odd.csv --out policy.json")
+    before = Path("policy.json").read_bytes(), Path("odd.csv").read_bytes()
+    link(Path("a.gif"), "policy.json"), link(Path("b.png"), "odd.csv")
+    assert run(["render", "odd.csv", "--policy", "policy.json", "--out", "a.gif"]) == 1
+    assert run(["solve", "odd.csv", "--plot", "b.png"]) == 1
+    assert (Path("policy.json").read_bytes(), Path("odd.csv").read_bytes()) == before
+
+
+def test_the_version(command):
+    project = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text())["project"]
+    assert command("--version") == f"tandemflex {project['version']}\n"

@@ -195,3 +195,20 @@ def test_renderings_show_jobs_servers_and_blocking():
         env.reset(options={"state": state})
         frames.add(env.render().tobytes())
     assert len(frames) == line.n_states
+
+
+@pytest.mark.parametrize("maker", [gym.make, gym.make_vec])
+def test_a_misspelt_option_gets_a_suggestion_and_the_line_cannot_be_swapped(maker):
+    with pytest.raises(TypeError, match="did you mean 'buffers'"):
+        maker("TandemFlex-v0", buffer=3)
+    for name, value in (("line", preset("chain")), ("uniformization_rate", 9.0)):
+        with pytest.raises(AttributeError, match="make a new one"):
+            setattr(maker("TandemFlex-v0").unwrapped, name, value)
+
+
+def test_predict_names_for_env_which_settles_a_batch_of_indices():
+    policy, env = solve(preset("paper")).policy, make(observation_mode="index")
+    for observation in (np.array([0, 10]), np.zeros(4)):
+        with pytest.raises(ValueError, match="for_env"):
+            policy.predict(observation)
+    assert policy.for_env(env).predict(np.array([0, 0]))[0].tolist() == [4, 4]

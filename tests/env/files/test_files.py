@@ -145,3 +145,30 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path):
         scratch.write_text("half")
         raise KeyboardInterrupt
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_replacing_a_file_keeps_its_permissions(tmp_path):
+    (path := tmp_path / "shared.csv").write_text("old")
+    path.chmod(0o640)
+    with replacing(path) as scratch:
+        scratch.write_text("new")
+    assert (path.read_text(), path.stat().st_mode & 0o777) == ("new", 0o640)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        CLEAN.encode(),
+        CLEAN.encode("utf-16"),
+        CLEAN.replace("9.5", "9.5x").encode(),
+        "Ян,1,2\nЮля,3,4".encode("cp1251"),
+        b"[[1, 2], [3, 4]]",
+        (EXAMPLES / "shirts.json").read_bytes(),
+        (EXAMPLES / "shirts.toml").read_bytes(),
+    ],
+)
+def test_no_line_file_is_ever_replaced(data, tmp_path):
+    (path := tmp_path / "other.csv").write_bytes(data)
+    with pytest.raises(ValueError, match="holds a line"), replacing(path):
+        pass
+    assert path.read_bytes() == data

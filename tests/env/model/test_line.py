@@ -108,3 +108,13 @@ def test_another_solver_finds_the_optimum_from_the_arrays(name):
 def test_arrays_too_large_are_refused():
     with pytest.raises(TooLargeError, match="use solve"):
         model_arrays(preset("crew"))
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_the_lp_keeps_its_precision_on_nearly_proportional_rates(seed):
+    random = np.random.default_rng(seed)
+    speed, ease = random.uniform(0.5, 2, 20), random.uniform(0.5, 2, 40)
+    line = Line(np.outer(speed, ease).round(3 + seed % 4), 1)
+    assert capacity(line).throughput == pytest.approx(
+        speed.sum() / (1 / ease).sum(), rel=10 ** -(2 + seed % 4)
+    )

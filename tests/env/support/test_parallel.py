@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import time
 from functools import partial
 
 import pytest
@@ -28,7 +29,7 @@ def cluster():
         try:
             with Client(address) as client:
                 client.wait_for_workers(2, timeout=120)
-            yield address, workers
+            yield address, workers, scheduler
         finally:
             for worker in workers:
                 worker.kill()
@@ -47,7 +48,7 @@ def test_two_jobs_use_other_processes():
 
 
 def test_a_cluster_finishes_a_sweep_though_a_worker_dies(cluster, tmp_path):
-    address, workers = cluster
+    address, workers, _ = cluster
 
     def kill_one_midway(done, total):
         if done == 3:
@@ -68,3 +69,32 @@ def test_a_cluster_finishes_a_sweep_though_a_worker_dies(cluster, tmp_path):
 def test_jobs_and_a_scheduler_exclude_each_other():
     with pytest.raises(ValueError, match="not both"):
         reproduce("table2", jobs=2, scheduler="tcp://127.0.0.1:1")
+
+
+def test_a_task_that_kills_every_worker_ends_the_sweep(cluster, monkeypatch):
+    monkeypatch.setattr("tandem_env._support.cluster.PATIENCE_SECONDS", 1)
+    with pytest.raises(ChildProcessError, match="workers died"):
+        in_order([partial(os._exit, 1)], None, cluster[0], None)
+
+
+def test_workers_are_checked_first_and_a_lost_scheduler_is_named(cluster, monkeypatch):
+    from distributed import Client
+
+    address, _, scheduler = cluster
+    with monkeypatch.context() as patch:
+        patch.setattr("tandem_env._support.cluster.source_digest", lambda: "other")
+        with pytest.raises(ValueError, match="has another version of tandem-flex"):
+            in_order([os.getpid], None, address, None)
+    with Client(address) as client:
+        client.run(exec, "import sys; sys.modules['tandem_env._support.sources'] = None")
+        with pytest.raises(ValueError, match="lacks tandem-flex"):
+            in_order([os.getpid], None, address, None)
+        client.run(exec, "import sys; del sys.modules['tandem_env._support.sources']")
+    with pytest.raises(ConnectionError, match="lost the Dask scheduler"):
+        in_order([partial(time.sleep, 0.2)] * 50, None, address, lambda *_: scheduler.close())
+
+
+def test_a_local_death_is_an_error_and_the_next_sweep_works():
+    with pytest.raises(ChildProcessError, match="crashed"):
+        in_order([partial(os._exit, 1), partial(time.sleep, 60)], 2, None, None)
+    assert in_order([partial(abs, -1), partial(abs, -2)], 2, None, None) == [1, 2]

@@ -1,0 +1,111 @@
+"""Whether a Stable-Baselines3 model was trained on an environment, as far as the model shows."""
+
+import gc
+from typing import Any
+
+import numpy as np
+
+from tandem_agents._learning import is_sb3, takes_masks
+from tandem_agents._scoring.view import View
+from tandem_baselines import random_policy, sample_path
+from tandem_env._support import Array
+
+_DRIFT = 0.05  # statistics saved a little before or after the model are still its own
+
+
+def owner_of(network: Any) -> Any:
+    """The model whose `policy` this is, if it still exists. Only the model knows how it was trained."""
+    if not any(kind.__name__ == "BasePolicy" for kind in type(network).__mro__):
+        return None
+    everything = gc.get_objects()
+    kinds = {type(one) for one in {type(found): found for found in everything}.values() if is_sb3(one)}
+    models = (found for found in everything if type(found) in kinds)
+    return next((model for model in models if vars(model).get("policy") is network), None)
+
+
+def check_model(view: View, model: Any, vouch: bool) -> None:
+    if (model.observation_space, model.action_space) != (view.observation_space, view.action_space):
+        raise ValueError(
+            f"the model takes {model.observation_space} and gives {model.action_space}, but the "
+            f"environment has {view.observation_space} and {view.action_space}; "
+            "pass the one it was trained on, with its wrappers"
+        )
+    if hasattr(model.policy, "lstm_actor"):
+        raise ValueError(
+            "a recurrent model's action depends on the past; estimate its score by running episodes"
+        )
+    if not vouch and (doubt := _doubt(view, model)):
+        raise ValueError(
+            f"{doubt}; "
+            "pass its own environment, or if you know that this one is right for it, pass vouch=True"
+        )
+
+
+def _doubt(view: View, model: Any) -> str | None:
+    unfitted = any(statistics.count < 1 for statistics in _statistics(view))
+    if model._last_obs is None and model.num_timesteps and unfitted:
+        return "this VecNormalize or NormalizeObservation is unfitted, so it lacks the model's statistics"
+    if model.get_env() is None:  # a loaded model keeps only the last observation that it saw
+        if view.layers or model._last_obs is None or _could_show(view, model._last_obs):
+            return (
+                "this NormalizeObservation is unfitted"
+                if view.layers and unfitted and model.num_timesteps
+                else None
+            )
+        return "the model was trained under other wrappers or VecNormalize statistics, or saw other buffers"
+    try:
+        trained = View(model.get_env())
+    except ValueError:
+        if view.layers and _are_same(_normalizers_around(model), view.normalizers):
+            return None
+        return "the model was trained on several lines, or under wrappers that we cannot judge"
+    lacking = set(map(type, trained.layers)) - set(map(type, view.layers))
+    if lacking or (trained.mask_owner and takes_masks(model) and not view.mask_owner):
+        return "the model was trained under wrappers, or a mask, that this environment lacks"
+    if not _are_same(trained.normalizers, view.normalizers):
+        return "the model was trained under other VecNormalize statistics than this environment has"
+    if trained.layers and trained.line == view.line and not _show_the_same(trained, view):
+        return "the model was trained under wrappers that give other observations than these"
+    return None
+
+
+def _statistics(view: View) -> list[Any]:
+    found = (vars(layer).get("obs_rms") for layer in [*view.normalizers, *view.layers])
+    return [statistics for statistics in found if hasattr(statistics, "count")]
+
+
+def _normalizers_around(model: Any) -> list[Any]:
+    normalizer = model.get_vec_normalize_env()
+    return [normalizer] if normalizer is not None and normalizer.norm_obs else []
+
+
+def _are_same(ours: list[Any], theirs: list[Any]) -> bool:
+    return len(ours) == len(theirs) and all(
+        one is other or _are_close(*([n.obs_rms.mean, n.obs_rms.var, n.clip_obs] for n in (one, other)))
+        for one, other in zip(ours, theirs, strict=True)
+    )
+
+
+def _are_close(one: Any, other: Any) -> bool:
+    from gymnasium.utils.env_checker import data_equivalence
+
+    return bool(data_equivalence(one, other))
+
+
+def _show_the_same(trained: View, view: View) -> bool:
+    states = np.array([path.state for path in sample_path(view.line, random_policy(view.line), 8)], np.int32)
+    if not _are_close(*([trained.meet(state)[0] for state in states] for _ in range(2))):
+        return True  # a noisy wrapper is refused later, with its own reason
+    return _are_close(*([each.meet(state)[0] for state in states] for each in (trained, view)))
+
+
+def _could_show(view: View, observations: Array) -> bool:
+    slack = 1e-6
+    for normalizer in reversed(view.normalizers):
+        observations = observations[(np.abs(observations) < normalizer.clip_obs).all(axis=1)]
+        observations, slack = normalizer.unnormalize_obs(observations), _DRIFT
+    try:
+        view.codec.states(observations, slack)
+    except ValueError:
+        return False
+    return True

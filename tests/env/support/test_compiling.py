@@ -1,0 +1,74 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import tandem_env
+
+OPERATING = "import tandem_env; print(tandem_env.preset('paper').operating((0, 0)))"
+EMPTY_LINE = "(True, False, False)\n"
+
+
+@pytest.fixture
+def install(tmp_path):
+    shutil.copytree(
+        Path(tandem_env.__file__).parent,
+        tmp_path / "tandem_env",
+        ignore=shutil.ignore_patterns("__pycache__"),
+    )
+    return tmp_path
+
+
+def start(script, folder):
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(folder / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+    return subprocess.Popen(
+        [sys.executable, "-c", script], cwd=folder, env=environment, stdout=subprocess.PIPE, text=True
+    )
+
+
+def output(script, folder):
+    return start(script, folder).communicate()[0]
+
+
+def test_a_change_in_another_file_reaches_compiled_code(install):
+    room, start_of_file = install / "tandem_env/_model", "from tandem_env._support import compiled, inlined\n"
+    (room / "outer.py").write_text(
+        start_of_file + "from tandem_env._model.inner import number\n@compiled\ndef answer(): return number()"
+    )
+    script = "from tandem_env._model.outer import answer; print(answer(), len(answer.stats.cache_hits))"
+    for number, expected in ((1, "1 0\n"), (1, "1 1\n"), (2, "2 0\n")):
+        (room / "inner.py").write_text(start_of_file + f"@inlined\ndef number(): return {number}")
+        assert output(script, install) == expected
+    assert len(list(install.glob("cache/*/outer.answer*"))) == 1
+
+
+def test_first_runs_at_once_and_a_damaged_cache(install):
+    assert [run.communicate()[0] for run in [start(OPERATING, install) for _ in range(3)]] == [EMPTY_LINE] * 3
+    (entry,) = install.glob("cache/*/*")
+    for damaged in (b"", entry.read_bytes()[:-500] + bytes(500)):
+        entry.write_bytes(damaged)
+        assert output(OPERATING, install) == EMPTY_LINE
+        assert entry.read_bytes() != damaged
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a Unix signal")
+def test_ctrl_c_during_a_simulation_is_always_a_keyboard_interrupt():
+    script = """
+import os, signal, threading
+from tandem_baselines import price_policy, simulate
+from tandem_env import preset
+signal.signal(signal.SIGINT, signal.default_int_handler)
+policy = price_policy(line := preset("plant"))
+simulate(line, policy, jobs=20, warmup=0)
+for attempt in range(150):
+    try:
+        timer = threading.Timer(0.005 + attempt * 1e-5, os.kill, (os.getpid(), signal.SIGINT))
+        timer.start()
+        simulate(line, policy, jobs=10**9)
+    except KeyboardInterrupt:
+        print(end=".")
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True, timeout=120) == "." * 150
