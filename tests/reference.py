@@ -68,3 +68,47 @@ CASES = {
     ),
 }
 # fmt: on
+
+# Preset with frictions: states, optimum.
+FLOORS = {
+    "solo": (115, 1.203045808),
+    "walk": (5643, 0.649146239),
+    "breakdown": (1316, 0.698357283),
+    "shop": (3924, 6.26608786),
+    "yard": (84240, 0.495714579),
+}
+
+# The arguments of a line, its states and its optimum.
+FLOOR_CASES = [
+    ({"rates": [[2, 0, 3], [0, 1, 1]], "buffers": [1, 0], "teamwork": 0}, 11, 0.829465187),
+    ({"rates": [[2, 0, 3], [0, 1, 1]], "buffers": [1, 0], "teamwork": 0.5}, 11, 0.838976315),
+    ({"rates": [[2, 0, 3], [0, 1, 1]], "buffers": [1, 0], "move_time": 0.5}, 44, 0.688096723),
+    (
+        {
+            "rates": [[2, 0, 3], [0, 1, 1]],
+            "buffers": [1, 0],
+            "uptime": [None, 10, None],
+            "repair_time": [None, 2, None],
+        },
+        22,
+        0.717851347,
+    ),
+    (
+        {
+            "rates": [[2, 0, 3], [0, 1, 1]],
+            "buffers": [1, 0],
+            "teamwork": 0.5,
+            "move_time": [0.2, 0.5, 0.3],
+            "uptime": [8, None, 10],
+            "repair_time": [1, None, 2],
+        },
+        176,
+        0.649693572,
+    ),
+    ({"rates": [[3, 2], [2, 1]], "buffers": [1], "teamwork": 0}, 4, 1.636363636),
+    (
+        {"rates": [[1, 0], [0, 1.1]], "buffers": [3], "uptime": [10, 5], "repair_time": [5, 2.5]},
+        24,
+        0.489045249,
+    ),
+]

@@ -17,6 +17,7 @@ from tandem_baselines._policies import (
     Policy,
     cyclic_policy,
     fastest_station_policy,
+    fixed_policy,
     heuristics,
     last_station_policy,
     load_policy,
@@ -25,6 +26,7 @@ from tandem_baselines._policies import (
     priority_policy,
     random_policy,
     save_policy,
+    stay_policy,
 )
 from tandem_baselines._simulation import Event, Simulation, sample_path, simulate
 from tandem_env._support import publish as _publish
@@ -47,6 +49,7 @@ __all__ = [
     "cyclic_policy",
     "evaluate",
     "fastest_station_policy",
+    "fixed_policy",
     "heuristics",
     "last_station_policy",
     "load_policy",
@@ -61,6 +64,7 @@ __all__ = [
     "save_policy",
     "simulate",
     "solve",
+    "stay_policy",
 ]
 
 if not _TYPE_CHECKING:  # type checkers would take any name for granted

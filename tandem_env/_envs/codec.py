@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from tandem_env._envs.features import count_features, features, read_features, write_features
 from tandem_env._model import (
     Line,
     StateSpace,
@@ -13,15 +14,20 @@ from tandem_env._model import (
     ceiling,
     check_joint_actions,
     count_joint_actions,
+    friction_table,
+    has_moves,
     joint_masks,
+    layout_of,
     list_assignments,
+    mark_allowed,
+    mark_operating,
     operating_flags,
     place_values,
     rate_table,
     server_masks,
     state_space,
 )
-from tandem_env._support import Array, TooLargeError, compiled, one_of, pickled_part, shown
+from tandem_env._support import Array, TooLargeError, compiled, compiled_in_place, one_of, pickled_part, shown
 
 AUTO_JOINT_ACTIONS = 4096
 _MASK_TABLE_BYTES = 2**20
@@ -41,7 +47,11 @@ class Codec:
         )
         if self.joint:
             check_joint_actions(line)
-        self._most = ceiling(buffer_sizes(line), False)
+        self._layout, self._rates = layout_of(line), rate_table(line)
+        self._buffers, self._frictions = buffer_sizes(line), friction_table(line)
+        self._most = ceiling(self._buffers, False)
+        self._width = count_features(self._layout)
+        self._mask_shape = (line.n_servers, line.n_stations + 1)
         self._space: StateSpace | None = None
         if observation_mode == "index":
             try:
@@ -84,15 +94,26 @@ class Codec:
 
     def observation_space(self) -> spaces.Space[Any]:
         if self.observation_mode == "features":
-            return spaces.Box(0.0, 1.0, (2 * self.line.n_stations - 1,), np.float32)
+            return spaces.Box(0.0, 1.0, (self._width,), np.float32)
         if self.observation_mode == "counts":
-            return spaces.MultiDiscrete(self._most + 1)
+            return spaces.MultiDiscrete(self._highest + 1)
         return spaces.Discrete(self.line.n_states)
 
     def observations(self, states: Array, operating: Array) -> Array:
         if self.observation_mode == "features":
-            return _features(states, operating, self._most)
+            return features(self._layout, self._buffers, states, operating)
         return states.astype(np.int64, "C") if self._space is None else self._space.index(states)
+
+    def describe(self, state: Array) -> tuple[Any, Array]:
+        """The observation and the int8 mask of one state, faster than a batch of one."""
+        seen, allowed = np.empty(self._width, np.float32), np.empty(self._mask_shape, np.int8)
+        _describe(self._rates, self._frictions, self._buffers, state, seen, allowed)
+        if self.joint:
+            gaps = self._layout.gaps
+            allowed = self.masks(seen[None, gaps : 2 * gaps + 1] > 0)[0].view(np.int8)
+        if self.observation_mode != "features":
+            return self.observations(state[None], seen)[0], allowed
+        return seen, allowed
 
     def states(self, observations: Array, slack: float = 1e-6) -> Array:
         """The inverse of `observations`; it refuses what this line cannot have produced."""
@@ -100,13 +121,14 @@ class Codec:
             if ((observations < 0) | (observations >= len(self._space))).any():
                 raise ValueError(f"a state index must be from 0 to {len(self._space) - 1}")
             return self._space.states[observations]
-        counts = observations[:, : len(self._most)]
-        if self.observation_mode == "features":
-            counts = counts * self._most
-        states: Array = np.rint(np.nan_to_num(counts)).clip(0, self._most).astype(np.int32)
-        if not np.allclose(
-            self.observations(states, operating_flags(self.line, states)), observations, atol=slack
-        ):
+        entries = (
+            read_features(self._layout, observations) if self.observation_mode == "features" else observations
+        )
+        states: Array = np.rint(np.nan_to_num(entries)).clip(0, self._highest).astype(np.int32)
+        posts = states[:, self._layout.gaps : self._layout.first_flag]
+        trained = posts.all() and self._rates[np.arange(posts.shape[1]), posts - 1].all()
+        again = self.observations(states, operating_flags(self.line, states))
+        if not trained or not np.allclose(again, observations, atol=slack):
             raise ValueError("the observation is not one of this line's; pass it raw, without wrappers")
         return states
 
@@ -140,6 +162,13 @@ class Codec:
         return self._mask_table.take(_as_binary_numbers(operating), axis=0)
 
     @cached_property
+    def _highest(self) -> Array:
+        layout = self._layout
+        return np.array(
+            [*self._most, *[self.line.n_stations] * len(layout.posts), *[1] * len(layout.breakable)]
+        )
+
+    @cached_property
     def _place_values(self) -> Array:
         return place_values(self.line)
 
@@ -152,7 +181,7 @@ class Codec:
         return self._build_masks(np.arange(2**stations)[:, None] >> np.arange(stations) & 1 == 1)
 
     def _build_masks(self, operating: Array) -> Array:
-        allowed = server_masks(operating, rate_table(self.line))
+        allowed = server_masks(self.line, operating)
         return joint_masks(allowed) if self.joint else allowed
 
 
@@ -164,18 +193,16 @@ def single_spaces(env: Any) -> tuple[Any, Any]:
     )
 
 
-@compiled
-def _features(states: Array, operating: Array, most: Array) -> Array:
-    features = np.empty((len(states), 2 * len(most) + 1), np.float32)
-    for k in range(len(most)):
-        scale = 1.0 / most[k]
-        for row in range(len(states)):
-            features[row, k] = states[row, k] * scale
-    flags = operating.view(np.uint8)  # converting a bool would branch
-    for station in range(len(most) + 1):
-        for row in range(len(states)):
-            features[row, len(most) + station] = flags[row, station]
-    return features
+@compiled_in_place
+def _describe(
+    rates: Array, frictions: Array | None, buffers: Array, state: Array, seen: Array, allowed: Array
+) -> None:
+    operating = allowed[
+        -1, 1:
+    ]  # borrowed: the last server's row is written last, each entry after it is read
+    mark_operating(buffers, frictions, state, operating)
+    write_features(buffers, len(rates) * has_moves(frictions), state, operating, seen)
+    mark_allowed(rates, has_moves(frictions), operating, allowed)
 
 
 @compiled

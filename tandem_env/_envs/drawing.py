@@ -4,13 +4,22 @@ import math
 from functools import cache
 
 import matplotlib
+import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from tandem_env._envs.scene import Scene
+from tandem_env._model import Line, rate_table
 from tandem_env._support import TooLargeError
 
 _INK, _FAINT, _JOB, _HELD = "#1f2933", "#9aa5b1", "#2563a8", "#c2410c"
-_FILL = {"working": "#d5f0dc", "unattended": "#ffffff", "blocked": "#fcdccb", "starved": "#e9ecf0"}
+_MOVING = "#fef3c7"
+_FILL = {
+    "working": "#d5f0dc",
+    "unattended": "#ffffff",
+    "blocked": "#fcdccb",
+    "starved": "#e9ecf0",
+    "down": "#7f1d1d",
+}
 _SERVER_COLOURS = ("#0f766e", "#7e3f9d", "#a16207", "#be185d", "#4d7c0f", "#475569")
 _BOX, _GAP, _MARGIN, _CHIP, _PER_ROW, _SLOTS = 112, 80, 24, 24, 7, 12
 _MOST_PIXELS = 20_000_000
@@ -19,7 +28,7 @@ _SCALE = 2  # drawn large and then shrunk, for smooth edges
 
 def draw(scene: Scene) -> Image.Image:
     columns = min(scene.line.n_stations, _PER_ROW)
-    row_height = 96 + _CHIP * scene.line.n_servers
+    row_height = 96 + _chip_height(scene.line) * _most_at_a_station(scene.line)
     rows = math.ceil(scene.line.n_stations / _PER_ROW)
     wrapped = _GAP if rows > 1 else 0
     width = 2 * _MARGIN + columns * _BOX + (columns - 1) * _GAP + wrapped
@@ -38,19 +47,37 @@ def draw(scene: Scene) -> Image.Image:
     return canvas.image.reduce(_SCALE)
 
 
+def _chip_height(line: Line) -> int:
+    return _CHIP + 16 * bool(line.move_time[0])  # a second row says where a server is going
+
+
+def _most_at_a_station(line: Line) -> int:
+    return int(np.count_nonzero(rate_table(line), axis=0).max()) if line.move_time[0] else line.n_servers
+
+
 def _draw_station(scene: Scene, canvas: "_Canvas", station: int, x: int, y: int) -> None:
     status, middle = scene.status(station), x + _BOX // 2
+    ink = "white" if status == "down" else _INK
     canvas.box(x, y, _BOX, 80, _FILL[status], _INK)
-    canvas.label(middle, y + 15, scene.line.station_names[station], _BOX - 8)
-    if status != "starved":
-        canvas.box(middle - 10, y + 30, 20, 20, _HELD if status == "blocked" else _JOB)
-    canvas.label(middle, y + 65, status, _BOX - 8)
-    for place, server in enumerate(scene.servers(station + 1)):
-        colour, top = _SERVER_COLOURS[server % len(_SERVER_COLOURS)], y + 86 + place * _CHIP
-        works = status == "working" and scene.line.rates[server][station] > 0
-        canvas.box(x + 4, top, _BOX - 8, _CHIP - 4, colour if works else "white", colour)
-        name = scene.line.server_names[server]
-        canvas.label(middle, top + 10, name, _BOX - 16, "white" if works else colour)
+    canvas.label(middle, y + 15, scene.line.station_names[station], _BOX - 8, ink)
+    if scene.has_job(station):
+        colour = _HELD if scene.is_blocked(station) else _JOB
+        canvas.box(middle - 10, y + 30, 20, 20, colour, "white" if status == "down" else None)
+    canvas.label(middle, y + 65, status, _BOX - 8, ink)
+    top = y + 86
+    for server in scene.servers(station + 1):
+        colour, works = _SERVER_COLOURS[server % len(_SERVER_COLOURS)], scene.works(server)
+        goal = scene.destination(server)
+        height = _CHIP if goal is None else _chip_height(scene.line)
+        fill = colour if works else "white" if goal is None else _MOVING
+        canvas.box(x + 4, top, _BOX - 8, height - 4, fill, colour)
+        canvas.label(
+            middle, top + 10, scene.line.server_names[server], _BOX - 16, "white" if works else colour
+        )
+        if goal is not None:
+            arrow = "\N{RIGHTWARDS ARROW}" if goal > station else "\N{LEFTWARDS ARROW}"
+            canvas.label(middle, top + 26, f"{arrow} {scene.line.station_names[goal]}", _BOX - 16)
+        top += height
 
 
 def _draw_buffer(scene: Scene, canvas: "_Canvas", station: int, x: int, y: int) -> None:

@@ -1,40 +1,44 @@
 """The scalar Gymnasium environment."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+from tandem_env._envs.codec import AUTO_JOINT_ACTIONS, Codec
 from tandem_env._envs.scene import Scene
 from tandem_env._envs.task import RunsTask, Task
+from tandem_env._envs.tick import NOTHING, Odds, drawn_event
 from tandem_env._envs.window import Window
-from tandem_env._model import Assignment, Line, State, count_change, operating_flags
-from tandem_env._support import Array, one_of
+from tandem_env._model import FINISH, Line, State, buffer_sizes, happen, mark_operating
+from tandem_env._support import Array, compiled_in_place, one_of
 
-_MEMO_BYTES = 2**24
+_MOST_REMEMBERED_STATES = 10_000  # on a larger line, states come back too seldom
+_MOST_OUTCOMES = 100_000
 
 
 class _Situation:
-    """All that a step needs to know about one state, worked out on the first visit."""
+    """A state as the agent sees it, and the outcomes of ticks from it that have been seen so far."""
 
-    __slots__ = ("mask", "observation", "operating", "state", "successors")
+    __slots__ = ("entries", "mask", "observation", "outcomes", "state")
 
-    def __init__(self, task: Task, state: State) -> None:
-        states = np.array([state], np.int32)
-        operating = operating_flags(task.line, states)
-        self.state = state
-        self.operating: list[bool] = [False, *operating[0].tolist()]
-        self.observation = task.codec.observations(states, operating)[0]
-        self.mask = task.codec.masks(operating)[0].view(np.int8)
-        self.successors: dict[int, State] = {}
+    def __init__(self, codec: Codec, entries: Array, state: State) -> None:
+        self.entries, self.state = entries, state
+        self.observation, self.mask = codec.describe(entries)
+        self.outcomes: dict[Any, list[_Outcome]] = {}
+
+
+# For the draws from the first number up to the second: the next state, the reward, and the jobs that left.
+_Outcome = tuple[float, float, _Situation, float, int]
 
 
 class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
     """Assign M flexible servers to the N stations of a line with finite buffers, to maximize throughput.
 
-    One step is one tick of the uniformized chain: at most one job is finished, at one station.
+    One step is one tick of the uniformized chain: at most one job is finished, one server arrives,
+    or one station breaks or is repaired.
     Throughput, in jobs per unit of time, is `uniformization_rate` times the mean reward.
 
     ## Action
@@ -45,9 +49,11 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
     - `"auto"` (default): joint up to 4,096 actions, else per server.
 
     ## Observation
-    The state is N-1 counts: jobs finished at a station and not yet at the next. By `observation_mode`:
+    The state is N-1 counts: jobs finished at a station and not yet at the next. With move times, each
+    server's station follows; then a flag (1 = down) for each station that can break. By `observation_mode`:
     - `"features"` (default): float32 in [0, 1]; each count over its buffer + 2, then a flag for each
-      station that operates (is neither blocked nor starved).
+      station that operates (is not blocked, starved or down), each server's station one-hot, and the down
+      flags.
     - `"counts"`: `MultiDiscrete`, the state itself.
     - `"index"`: `Discrete`, the state's place in lexicographic order.
 
@@ -57,16 +63,16 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
       Every policy has the same long-run average under both.
 
     ## Start and end
-    It starts empty, or at `reset(options={"state": ...})`. It never terminates; `gym.make` truncates
-    it after `max_episode_steps`, 1,000 by default.
+    It starts empty and up, with each server at its first trained station, or at `reset(options={"state":
+    ...})`. It never terminates; `gym.make` truncates it after `max_episode_steps`, 1,000 by default.
 
     ## Info
     `"state"` is the state as a tuple. `"action_mask"` is in the form `action_space.sample(mask)` takes.
 
     ## Arguments
-    The line is one of `line=`, `preset=` (default `"paper"`) or `rates=` with `buffers=`; `buffers=`
-    beside a line or preset replaces its own. `uniformization_rate` asks for a faster tick than the
-    line needs. `render_mode` is `None`, `"ansi"`, `"rgb_array"` or `"human"`.
+    The line is one of `line=`, `preset=` (default `"paper"`) or `rates=` with `buffers=`; `buffers=`,
+    `teamwork=`, `move_time=`, `uptime=` and `repair_time=` replace its own. `uniformization_rate` asks for
+    a faster tick than the line needs. `render_mode` is `None`, `"ansi"`, `"rgb_array"` or `"human"`.
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
@@ -81,13 +87,15 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
         self.render_mode = render_mode
         self.action_space = task.codec.action_space()
         self.observation_space = task.codec.observation_space()
-        self._joint = task.codec.joint
-        self._paying_station = self.line.n_stations if task.pays_departures else -1
+        self._joint, self._actions = task.codec.joint, task.codec.joint_actions
+        self._remembers = self.line.n_states <= _MOST_REMEMBERED_STATES
+        self._remembers &= not self._joint or self._actions <= AUTO_JOINT_ACTIONS  # each has its mask
         self._situations: dict[State, _Situation] = {}
-        self._plans: dict[Any, tuple[Assignment, list[tuple[int, float, float, float]]]] = {}
-        self._here = _Situation(task, task.first_state(None))
-        self._memo_size = _MEMO_BYTES // (self._here.mask.size + 100 * self.line.n_stations + 1000)
-        self._assignment: Assignment = (0,) * self.line.n_servers
+        self._outcomes_kept = 0
+        self._buffers = buffer_sizes(self.line)
+        self._operating = np.empty(self.line.n_stations, bool)
+        self._here = self._situation(task.first_state(None))
+        self._action: Any = None
         self._departures = 0
         self._window: Any = None
 
@@ -100,26 +108,23 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
     ) -> tuple[Any, dict[str, Any]]:
         self._here = self._situation(self._task.first_state(options))
         super().reset(seed=seed)
-        self._assignment = (0,) * self.line.n_servers
+        self._action = None
         self._departures = 0
         return self._report()
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         kind = type(action)
-        plan = self._plans.get(action) if kind is int or kind is np.int64 else None
-        self._assignment, work = plan or self._plan(action)
-        here = self._here
+        if not self._joint or (kind is not int and kind is not np.int64) or not 0 <= action < self._actions:
+            action = self._checked(action)
         draw = (self._np_random or self.np_random).random()
-        reward = 0.0
-        for station, start, end, progress in work:
-            if here.operating[station]:
-                reward += progress
-                if start <= draw < end:
-                    state = here.successors.get(station) or self._successor(here, station)
-                    self._here = self._situations.get(state) or self._situation(state)
-                    self._departures += station > len(state)
-                    if station == self._paying_station:
-                        reward += 1.0
+        for outcome in self._here.outcomes.get(action, ()):
+            if outcome[0] <= draw < outcome[1]:
+                break
+        else:
+            outcome = self._tick(action, draw)
+        _, _, self._here, reward, left = outcome
+        self._departures += left
+        self._action = action
         observation, info = self._report()
         return observation, reward, False, False, info
 
@@ -127,6 +132,7 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
         """The flat boolean mask that sb3-contrib asks for.
 
         It keeps each server on an operating station it is trained for, and idle only if there is none.
+        With move times it allows every trained station.
         """
         mask: Array = self._here.mask.astype(bool).ravel()
         return mask
@@ -134,7 +140,8 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
     def render(self) -> Any:
         if self.render_mode is None:
             return None
-        scene = Scene(self.line, self.state, self._assignment, self._departures)
+        stations = bytes(self.line.n_servers) if self._action is None else self._assignment(self._action)
+        scene = Scene(self.line, self.state, tuple(stations), self._departures)
         if self.render_mode == "human":
             self._window = self._window or Window(self.metadata["render_fps"])
             return self._window.show(scene)
@@ -146,7 +153,7 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
             self._window = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_here": self.state, "_situations": {}, "_plans": {}, "_window": None}
+        return {**self.__dict__, "_outcomes_kept": 0, "_here": self.state, "_situations": {}, "_window": None}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         self.__dict__.update(saved)
@@ -160,35 +167,41 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
         info = {"state": here.state, "action_mask": mask if self._joint else tuple(mask)}
         return here.observation.copy(), info
 
-    def _situation(self, state: State) -> _Situation:
-        if state not in self._situations:
-            if len(self._situations) > self._memo_size:
-                self._situations.clear()
-            self._situations[state] = _Situation(self._task, state)
-        return self._situations[state]
+    def _checked(self, action: Any) -> int | bytes:
+        """A joint action as a number, and a station for each server as a byte each."""
+        if not self._joint and type(action) is np.ndarray and action.dtype.kind in "iu" and action.ndim == 1:
+            with suppress(ValueError):  # the usual case, kept quick
+                stations = bytes(action.tolist())
+                if len(stations) == len(self._here.mask) and max(stations) <= len(self._operating):
+                    return stations
+        assignment = self._task.codec.assignments(np.asarray(action)[None], 1)
+        return int(action) if self._joint else bytes(assignment[0].tolist())
 
-    def _successor(self, here: _Situation, station: int) -> State:
-        state = tuple(count + count_change(k, station - 1) for k, count in enumerate(here.state))
-        here.successors[station] = state
-        return state
+    def _assignment(self, action: int | bytes) -> bytes:
+        return (
+            action if isinstance(action, bytes) else bytes(self._task.codec.all_assignments[action].tolist())
+        )
 
-    def _plan(self, action: Any) -> tuple[Assignment, list[tuple[int, float, float, float]]]:
-        """The assignment, and for each server its station, its slice of the draw and its progress."""
-        task = self._task
-        array = np.asarray(action)
-        key = tuple(array.tolist()) if array.ndim == 1 else array.tolist()
-        if array.dtype.kind not in "iu" or array.ndim > 1 or key not in self._plans:
-            assignment = tuple(task.codec.assignments(array[None], 1)[0].tolist())
-            if len(self._plans) > self._memo_size:
-                self._plans.clear()
-            self._plans[key] = (
-                assignment,
-                [
-                    (j, task.starts.item(i), task.ends.item(i, j), task.progress.item(i, j))
-                    for i, j in enumerate(assignment)
-                ],
-            )
-        return self._plans[key]
+    def _tick(self, action: int | bytes, draw: float) -> _Outcome:
+        here, task = self._here, self._task
+        entries = here.entries.copy()
+        low, high, changed, reward, left = _tick(
+            *task.odds, self._buffers, entries, self._operating, self._assignment(action), draw
+        )
+        following = self._situation(tuple(entries.tolist()), entries) if changed else here
+        outcome = (low, high, following, reward + (left and task.pays_departures), left)
+        if self._remembers and self._outcomes_kept < _MOST_OUTCOMES:
+            here.outcomes.setdefault(action, []).append(outcome)
+            self._outcomes_kept += 1
+        return outcome
+
+    def _situation(self, state: State, entries: Array | None = None) -> _Situation:
+        if self._remembers and state in self._situations:
+            return self._situations[state]
+        found = _Situation(self._task.codec, np.array(state, np.int32) if entries is None else entries, state)
+        if self._remembers:
+            self._situations[state] = found
+        return found
 
 
 @contextmanager
@@ -199,3 +212,24 @@ def placed_at(env: TandemFlexEnv, state: State) -> Iterator[None]:
         yield
     finally:
         env._here = here
+
+
+@compiled_in_place
+def _tick(
+    chances: Array,
+    frictions: Array | None,
+    prices: Array,
+    reserved: Array,
+    buffers: Array,
+    state: Array,
+    operating: Array,
+    assignment: Any,
+    draw: float,
+) -> tuple[float, float, bool, float, bool]:
+    """It takes `Odds` in pieces, since passing the record would take longer than the tick."""
+    mark_operating(buffers, frictions, state, operating)
+    odds = Odds(chances, frictions, prices, reserved)
+    kind, j, progress, low, high = drawn_event(odds, state, operating, assignment, draw)
+    if kind != NOTHING:
+        happen(frictions, state, len(buffers), kind, j)
+    return low, high, kind != NOTHING, progress, kind == FINISH and j == len(buffers)

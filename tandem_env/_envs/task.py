@@ -4,10 +4,18 @@ import inspect
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from tandem_env._envs.codec import Codec
-from tandem_env._model import Line, State, capacity, checked_line, checked_state, preset, rate_table
+from tandem_env._envs.tick import odds_of
+from tandem_env._model import (
+    FRICTION_DEFAULTS,
+    Line,
+    State,
+    checked_line,
+    checked_state,
+    friction_table,
+    layout_of,
+    preset,
+)
 from tandem_env._support import one_of, pickled_part, positive_number
 
 REWARDS = ("departure", "progress")
@@ -15,12 +23,7 @@ REWARDS = ("departure", "progress")
 
 @pickled_part
 class Task:
-    """One uniform draw decides a tick.
-
-    Server i owns a slice of [0, 1) from `starts[i]`. Sent to station j (from 1), it finishes the
-    job there if the draw is in that slice and below `ends[i, j]`, and j operates. Working there
-    earns it `progress[i, j]`, which is all zeros under the departure reward.
-    """
+    """A line, how an agent sees it, and the odds of a tick."""
 
     def __init__(
         self,
@@ -33,10 +36,17 @@ class Task:
         observation_mode: str = "features",
         reward: str = "departure",
         uniformization_rate: float | None = None,
+        teamwork: Any = None,
+        move_time: Any = None,
+        uptime: Any = None,
+        repair_time: Any = None,
         **unknown: Any,
     ) -> None:
         _refuse_unknown(unknown)
         self.line = _chosen_line(line, preset, rates, buffers)
+        frictions = dict(zip(FRICTION_DEFAULTS, (teamwork, move_time, uptime, repair_time), strict=True))
+        if given := {name: value for name, value in frictions.items() if value is not None}:
+            self.line = self.line.replace(**given)
         self.codec = Codec(self.line, action_mode, observation_mode)
         self.pays_departures = one_of(reward, REWARDS, "reward") == "departure"
         self.tick_rate = least = self.line.uniformization_rate
@@ -45,16 +55,13 @@ class Task:
             if self.tick_rate < least * (1 - 1e-12):
                 raise ValueError(
                     f"uniformization_rate is {uniformization_rate}; give at least {least}, "
-                    "the sum of each server's highest rate"
+                    "the least that covers every event"
                 )
-        chances = np.pad(rate_table(self.line), ((0, 0), (1, 0))) / self.tick_rate
-        self.starts = np.append(0.0, np.cumsum(chances.max(axis=1))[:-1])
-        self.ends = self.starts[:, None] + chances
-        self.progress = chances * (0.0 if self.pays_departures else (0.0, *capacity(self.line).prices))
+        self.odds = odds_of(self.line, friction_table(self.line), self.tick_rate, self.pays_departures)
 
     def first_state(self, options: Mapping[str, Any] | None) -> State:
         state = (options or {}).get("state")
-        return (0,) * len(self.line.buffers) if state is None else checked_state(self.line, state)
+        return layout_of(self.line).start if state is None else checked_state(self.line, state)
 
 
 class RunsTask:

@@ -16,7 +16,7 @@ from tandem_env._support import Array, one_of, whole_number
 class TandemFlexVectorEnv(RunsTask, VectorEnv[Any, Any, Any]):
     """`num_envs` copies of `TandemFlexEnv`, with its options. Copy i repeats the scalar run of seed + i.
 
-    `info["state"]` has shape (num_envs, N-1). `info["action_mask"]` is int8, of shape
+    `info["state"]` has a row for each copy. `info["action_mask"]` is int8, of shape
     (num_envs, actions) for joint actions and (num_envs, M, N+1) per server.
 
     `autoreset_mode` is any of Gymnasium's three. Under the default, next step, the step after a

@@ -5,6 +5,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+from tandem_env._model import Line
 from tandem_env._support import shown
 
 MAX_NESTING = 20
@@ -47,9 +48,12 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
-def header(kind: str) -> dict[str, Any]:
-    """What every document that we write starts with. All formats are at version 1."""
-    return {"format": f"tandem-flex-{kind}", "version": 1}
+def header(kind: str, *lines: Line) -> dict[str, Any]:
+    """What every document that we write starts with, given the lines in it.
+
+    Version 2 adds frictions. A document without them stays at 1, which earlier releases read.
+    """
+    return {"format": f"tandem-flex-{kind}", "version": 2 if any(line.has_frictions for line in lines) else 1}
 
 
 def checked_document(document: Any, kind: str, keys: Sequence[str] = ()) -> dict[str, Any]:
@@ -68,6 +72,6 @@ def checksum(document: Any, data: bytes = b"") -> str:
 
 
 def check_version(version: Any) -> None:
-    if version not in (1, "1") or isinstance(version, bool):
-        remedy = "upgrade tandem-flex" if isinstance(version, int) and version > 1 else "correct it"
-        raise ValueError(f"has format version {shown(version)} and this release reads 1; {remedy}")
+    if version not in (1, 2, "1", "2") or isinstance(version, bool):
+        remedy = "upgrade tandem-flex" if isinstance(version, int) and version > 2 else "correct it"
+        raise ValueError(f"has format version {shown(version)} and this release reads 1 and 2; {remedy}")

@@ -1,5 +1,6 @@
 """Read a line from a CSV, TSV, JSON or TOML file."""
 
+import math
 import re
 import tomllib
 from collections.abc import Sequence
@@ -10,11 +11,11 @@ from tandem_env._files.cells import tidy
 from tandem_env._files.documents import check_version, parse_json, shallow, too_deep
 from tandem_env._files.line_table import table_fields
 from tandem_env._files.reading import PathLike, decode, naming, read_bytes
-from tandem_env._model import Line
+from tandem_env._model import FRICTION_DEFAULTS, Line
 from tandem_env._support import one_of, shown
 
 MAX_FILE_BYTES = 2**20
-_KEYS = ("rates", "buffers", "server_names", "station_names", "name", "version")
+_KEYS = ("rates", "buffers", "server_names", "station_names", "name", "version", *FRICTION_DEFAULTS)
 _SHORT_KEYS = {"servers": "server_names", "stations": "station_names"}
 
 
@@ -95,4 +96,7 @@ def _document_fields(document: Any, tidy_names: bool = True) -> dict[str, Any]:
             [0 if rate in (None, "", "-") else rate for rate in row] if isinstance(row, list) else row
             for row in fields["rates"]
         ]
+    for key in ("uptime", "repair_time"):  # TOML has no null
+        if isinstance(fields.get(key), list):
+            fields[key] = [None if time in ("", "-", math.inf) else time for time in fields[key]]
     return fields

@@ -7,7 +7,7 @@ from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
 from tandem_env._files.cells import Cell, numbers, split_rows
-from tandem_env._model import MAX_SERVERS, MAX_STATIONS
+from tandem_env._model import FRICTION_DEFAULTS, MAX_SERVERS, MAX_STATIONS
 
 Row = list[Cell]
 _BUFFER_LABEL = re.compile(r"buffers?( (size|sizes|places|capacity|before))?( ?\(.*\))?:?", re.IGNORECASE)
@@ -23,6 +23,7 @@ class _Layout(NamedTuple):
     server_names: Row
     rates: list[Row]
     buffers: Row
+    frictions: dict[str, Row]
 
 
 def table_fields(text: str) -> dict[str, Any]:
@@ -30,7 +31,14 @@ def table_fields(text: str) -> dict[str, Any]:
     delimiter, rows = split_rows(text)
     layout = _layout(_trimmed(_limited(rows), delimiter))
     _refuse_notes(layout.rates)
-    values = numbers([cell for row in [*layout.rates, layout.buffers[1:]] for cell in row], delimiter)
+    values = numbers(
+        [
+            cell
+            for row in [*layout.rates, *(row[1:] for row in [layout.buffers, *layout.frictions.values()])]
+            for cell in row
+        ],
+        delimiter,
+    )
     fields: dict[str, Any] = {"rates": [[values.get(cell, 0.0) for cell in row] for row in layout.rates]}
     if layout.station_names:
         fields["station_names"] = _names(layout.station_names, "station")
@@ -38,6 +46,10 @@ def table_fields(text: str) -> dict[str, Any]:
         fields["server_names"] = _names(layout.server_names, "server")
     if layout.buffers:
         fields["buffers"] = _buffers(layout.buffers[-len(layout.rates[0]) :], values)
+    for name, row in layout.frictions.items():
+        if not layout.server_names:
+            raise ValueError(f"{row[0]} stands where the first station's value should; add a column of names")
+        fields[name] = [values.get(cell, FRICTION_DEFAULTS[name]) for cell in row[1:]]
     return fields
 
 
@@ -52,7 +64,8 @@ def _layout(rows: list[Row]) -> _Layout:
     buffer_rows = [row for row in rows[1:] if _BUFFER_LABEL.fullmatch(row[0].text)]
     if len(buffer_rows) > 1:
         raise ValueError(f"{buffer_rows[1][0]} starts a second buffer row; keep one")
-    top, *below = (row for row in rows if row not in buffer_rows)
+    frictions = _friction_rows(rows)
+    top, *below = (row for row in rows if row not in [*buffer_rows, *frictions.values()])
     names_below = any(_is_word(row[0]) for row in below)
     if _is_header(top, names_below):
         stations, servers = top, below
@@ -68,7 +81,20 @@ def _layout(rows: list[Row]) -> _Layout:
         server_names=[row[0] for row in servers] if has_names else [],
         rates=[row[first:] for row in servers],
         buffers=buffer_rows[0] if buffer_rows else [],
+        frictions=frictions,
     )
+
+
+def _friction_rows(rows: list[Row]) -> dict[str, Row]:
+    found: dict[str, Row] = {}
+    for row in rows[1:]:
+        label = re.sub(r"\(.*\)|[\W_]|s$", "", row[0].text.lower())
+        for name in FRICTION_DEFAULTS:
+            if difflib.get_close_matches(label, [name.replace("_", "")], cutoff=0.8):
+                if name in found or label != name.replace("_", ""):
+                    raise ValueError(f"{row[0]} repeats or misspells {name.replace('_', ' ')!r}; correct it")
+                found[name] = row
+    return found
 
 
 def _is_word(cell: Cell) -> bool:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tandem_env._model.line import Line
-from tandem_env._support import Array, TooLargeError, compiled
+from tandem_env._model.line import Line, rate_table
+from tandem_env._support import Array, TooLargeError, compiled_in_place, inlined
 
 MAX_JOINT_ACTIONS = 2**20
 
@@ -38,16 +38,29 @@ def joint_masks(allowed: Array) -> Array:
     return masks
 
 
-@compiled
-def server_masks(operating: Array, rates: Array) -> Array:
-    """(states, M, N + 1): the operating stations a server is trained for, or idle if there is none."""
-    allowed = np.empty((len(operating), len(rates), rates.shape[1] + 1), np.bool_)
-    for row in range(len(operating)):
-        for server in range(len(rates)):
-            has_work = False
-            for station in range(rates.shape[1]):
-                can_work = operating[row, station] & (rates[server, station] > 0)
-                allowed[row, server, station + 1] = can_work
-                has_work |= can_work
-            allowed[row, server, 0] = not has_work
+def server_masks(line: Line, operating: Array) -> Array:
+    """(states, M, N + 1): the stations worth sending each server to."""
+    allowed = np.empty((len(operating), line.n_servers, line.n_stations + 1), np.bool_)
+    _mark_all_allowed(rate_table(line), bool(line.move_time[0]), operating, allowed)
     return allowed
+
+
+@inlined
+def mark_allowed(rates: Array, moves: bool, operating: Array, allowed: Array) -> None:
+    """The operating stations that a server is trained for, or idle if there is none.
+
+    Where moves take time, every trained station: waiting, and moving ahead of the work, can be best.
+    """
+    for server in range(len(rates)):
+        has_work = False
+        for j in range(rates.shape[1]):
+            useful = (operating[j] | moves) & (rates[server, j] > 0)
+            allowed[server, j + 1] = useful
+            has_work |= useful
+        allowed[server, 0] = not has_work
+
+
+@compiled_in_place
+def _mark_all_allowed(rates: Array, moves: bool, operating: Array, allowed: Array) -> None:
+    for row in range(len(operating)):
+        mark_allowed(rates, moves, operating[row], allowed[row])

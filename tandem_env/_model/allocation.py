@@ -5,14 +5,21 @@
 
 The duals of the station rows are the prices. A compiled simplex solves small programmes, because
 a sweep needs millions of them and a call to SciPy takes a millisecond. SciPy solves the rest.
+
+With frictions, a share is split into leading and helping, which earns only the teamwork's part of the rate. A
+station has one leader at a time, and nobody works there while it is down. Moves are ignored, so it stays a
+bound.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
-from tandem_env._model.line import Line, rate_table
+from tandem_env._model.line import Line, checked_line, rate_table
 from tandem_env._support import Array, compiled
+
+_IMPRECISE = "the allocation LP lost its precision on these rates; bring the extreme ones closer"
 
 
 @dataclass(frozen=True)
@@ -32,37 +39,64 @@ class Capacity:
 
 def capacity(line: Line) -> Capacity:
     """Solve the allocation LP, for a line of any size."""
+    return _capacity(checked_line(line))
+
+
+@lru_cache(maxsize=64)
+def _capacity(line: Line) -> Capacity:
     rates = rate_table(line)
+    if min(line.teamwork) < 1 or any(line.uptime):
+        bound, shares, prices = _allocate_with_scipy(rates, np.array(line.teamwork), availability(line))
+        return Capacity(bound, tuple(map(tuple, shares.tolist())), tuple(prices.tolist()))
     for method in (allocate, _allocate_with_scipy) if rates.size <= 500 else (_allocate_with_scipy,):
         bound, shares, prices = method(rates)
         shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1)
         if (shares * rates).sum(axis=0).min() >= bound * (1 - 1e-7):
             return Capacity(float(bound), tuple(map(tuple, shares.tolist())), tuple(prices.tolist()))
-    raise ValueError("the allocation LP lost its precision on these rates; bring the extreme ones closer")
+    raise ValueError(_IMPRECISE)
 
 
-def _allocate_with_scipy(rates: Array) -> tuple[float, Array, Array]:
+def availability(line: Line) -> Array:
+    """The part of the time that each station is up."""
+    times = zip(line.uptime, line.repair_time, strict=True)
+    return np.array([up / (up + repair) if up and repair else 1.0 for up, repair in times])
+
+
+def _allocate_with_scipy(
+    rates: Array, teamwork: Array | None = None, up: Array | None = None
+) -> tuple[float, Array, Array]:
     from scipy import optimize, sparse
 
     servers, stations = rates.shape
     who, where = np.nonzero(rates)
-    skills = np.arange(len(who))
-    matrix = sparse.lil_array((stations + servers, len(skills) + 1))
-    matrix[where, skills] = -rates[who, where] / rates.sum(axis=0).min()
-    matrix[stations + who, skills] = matrix[:stations, -1] = 1
+    skills, unit = len(who), rates.sum(axis=0).min()
+    by_server = sparse.csr_array((np.ones(skills), (who, range(skills))), (servers, skills))
+    by_station = sparse.csr_array((np.ones(skills), (where, range(skills))), (stations, skills))
+    flows, throughput = by_station * (-rates[who, where] / unit), np.ones((stations, 1))
+    blocks, limits = [[flows, throughput], [by_server, None]], [np.zeros(stations), np.ones(servers)]
+    if teamwork is not None and up is not None:  # columns for helping, and rows for the two caps
+        blocks = [
+            [flows, flows * teamwork[where], throughput],
+            [by_server, by_server, None],
+            [by_station, None, None],
+            [sparse.eye(skills), sparse.eye(skills), None],
+        ]
+        limits += [up, up[where]]
+    matrix, limit = sparse.bmat(blocks, "csr"), np.concatenate(limits)
+    exact = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
     result = optimize.linprog(
-        np.append(np.zeros(len(skills)), -1),
-        matrix,
-        np.repeat([0, 1], [stations, servers]),
-        method="highs-ds",
-        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
+        -np.eye(1, matrix.shape[1], matrix.shape[1] - 1)[0], matrix, limit, method="highs-ds", options=exact
     )
-    shares, prices = np.zeros(rates.shape), np.full(stations, 1 / stations)
-    if result.success:
-        shares[who, where] = result.x[:-1].clip(0)
-        prices = np.abs(result.ineqlin.marginals[:stations])
-        prices /= prices.sum()
-    return (rates * prices).max(axis=1).sum(), shares, prices
+    if not result.success:
+        raise ValueError(_IMPRECISE)
+    shares = np.zeros(rates.shape)
+    shares[who, where] = result.x[:-1].clip(0).reshape(-1, skills).sum(axis=0)
+    # The bound comes from the duals, with each server's raised until it covers all that the server could do.
+    duals = np.abs(result.ineqlin.marginals)
+    duals /= duals[:stations].sum()
+    duals[stations : stations + servers] = 0
+    np.maximum.at(duals, stations + who, -(duals @ matrix)[:-1].reshape(-1, skills).min(axis=0))
+    return float(duals @ limit * unit), shares, duals[:stations]
 
 
 @compiled

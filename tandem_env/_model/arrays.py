@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from tandem_env._model.actions import check_joint_actions, joint_masks, list_assignments, server_masks
-from tandem_env._model.line import Line, rate_table
+from tandem_env._model.effort import event_rates, rulebook
+from tandem_env._model.line import Line
 from tandem_env._model.states import state_space
 from tandem_env._support import Array, TooLargeError
 
@@ -20,8 +21,8 @@ class ModelArrays:
     Attributes:
         transitions: for each action, a SciPy CSR matrix (states, states) of probabilities.
         rewards: (states, actions), the expected departures in one tick.
-        mask: (states, actions), true for the non-idling actions. One of them is optimal.
-        states: (states, N-1), the counts of each state.
+        mask: (states, actions), as the environment's. One of them is optimal.
+        states: a row for each state: its counts, and with frictions its positions and flags.
         assignments: (actions, M), the station of each server.
         uniformization_rate: times the average reward, this gives jobs per unit of time.
     """
@@ -49,16 +50,16 @@ def model_arrays(line: Line) -> ModelArrays:
     targets = np.column_stack([space.successors, np.arange(size)])
     transitions, rewards = [], []
     for assignment in assignments:
-        placed = assignment[:, None] == np.arange(1, line.n_stations + 1)
-        moves = space.operating * (rate_table(line) * placed).sum(axis=0) / line.uniformization_rate
+        same = np.broadcast_to(assignment, (size, len(assignment)))
+        moves = event_rates(rulebook(line), space.states, space.operating, same) / line.uniformization_rate
         chances = np.column_stack([moves, (1 - moves.sum(axis=1)).clip(0)])
         row, column = np.nonzero(chances)
         transitions.append(csr_matrix((chances[row, column], (row, targets[row, column])), (size, size)))
-        rewards.append(moves[:, -1])
+        rewards.append(moves[:, line.n_stations - 1].copy())
     return ModelArrays(
         tuple(transitions),
         np.column_stack(rewards),
-        joint_masks(server_masks(space.operating, rate_table(line))),
+        joint_masks(server_masks(line, space.operating)),
         space.states.copy(),
         assignments,
         line.uniformization_rate,

@@ -8,39 +8,69 @@ from typing import Any
 
 import numpy as np
 
-from tandem_env._model.dynamics import ceiling, station_flags
+from tandem_env._model.events import (
+    BREAK_RATE,
+    BREAKABLE,
+    FLAG_COLUMN,
+    FRICTION_ROWS,
+    MOVE_RATE,
+    REPAIR_RATE,
+    TEAMWORK,
+)
+from tandem_env._model.layout import Layout, State
 from tandem_env._model.line_checks import (
+    checked_breakdowns,
     checked_buffers,
+    checked_move_times,
     checked_names,
     checked_rates,
+    checked_teamwork,
     entry_labels,
     rate_rows,
 )
-from tandem_env._support import Array, as_list, shown, whole_number
+from tandem_env._model.tick_rate import busiest_rate
+from tandem_env._support import Array, shown
 
-State = tuple[int, ...]
 Assignment = tuple[int, ...]
+FRICTION_DEFAULTS = {"teamwork": 1.0, "move_time": 0.0, "uptime": None, "repair_time": None}
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Line:
     """An immutable line of M servers and N stations.
 
     Args:
         rates: `rates[i][j]` is the jobs per unit of time of server i at station j; 0 means untrained.
         buffers: the waiting places in each of the N - 1 gaps, or one number for all of them.
+        teamwork: from 0 to 1. A station works at its fastest present server's rate, plus this part of the
+            others' rates. 0 is one machine for one person.
+        move_time: the mean time to walk to a station and set up. All 0, or all above 0.
+        uptime, repair_time: a station's mean time between breakdowns, and to repair. `None` never breaks.
         server_names, station_names: labels for tables and pictures. They play no part in equality.
+
+    Each of the four frictions is one number, or one for each station. Their defaults are the paper's line.
+
+    A state is the N - 1 counts; then, with move times, each server's station; then a flag (1 = down) for each
+    station that can break.
     """
 
     rates: tuple[tuple[float, ...], ...]
     buffers: tuple[int, ...]
-    server_names: tuple[str, ...] = field(compare=False, repr=False)
-    station_names: tuple[str, ...] = field(compare=False, repr=False)
+    server_names: tuple[str, ...] = field(compare=False)
+    station_names: tuple[str, ...] = field(compare=False)
+    teamwork: tuple[float, ...]
+    move_time: tuple[float, ...]
+    uptime: tuple[float | None, ...]
+    repair_time: tuple[float | None, ...]
 
     def __init__(
         self,
         rates: Sequence[Sequence[float]] | Array,
         buffers: int | Sequence[int] | Array,
+        teamwork: float | Sequence[float] | Array = 1.0,
+        move_time: float | Sequence[float] | Array = 0.0,
+        uptime: float | Sequence[float | None] | Array | None = None,
+        repair_time: float | Sequence[float | None] | Array | None = None,
         *,
         server_names: Sequence[str] | None = None,
         station_names: Sequence[str] | None = None,
@@ -52,6 +82,15 @@ class Line:
         stations = entry_labels(self.station_names, "station")
         object.__setattr__(self, "rates", checked_rates(rows, servers, stations))
         object.__setattr__(self, "buffers", checked_buffers(buffers, stations))
+        object.__setattr__(self, "teamwork", checked_teamwork(teamwork, stations))
+        object.__setattr__(self, "move_time", checked_move_times(move_time, stations))
+        uptimes, repair_times = checked_breakdowns(uptime, repair_time, stations)
+        object.__setattr__(self, "uptime", uptimes)
+        object.__setattr__(self, "repair_time", repair_times)
+
+    def __repr__(self) -> str:
+        given = {"rates": self.rates, "buffers": self.buffers, **_given_frictions(self)}
+        return f"Line({', '.join(f'{name}={value}' for name, value in given.items())})"
 
     @property
     def n_servers(self) -> int:
@@ -64,22 +103,29 @@ class Line:
     @cached_property
     def n_states(self) -> int:
         """The number of states, counted without listing them."""
-        free, blocked = 1, 0
-        for buffer in reversed(self.buffers):
-            free, blocked = free * ceiling(buffer, False) + blocked * ceiling(buffer, True), free + blocked
-        return free + blocked
+        return self._layout.count_states()
 
-    @property
+    @cached_property
+    def has_frictions(self) -> bool:
+        return bool(_given_frictions(self))
+
+    @cached_property
     def uniformization_rate(self) -> float:
-        """The least tick rate q: the sum over servers of each one's highest rate."""
-        return sum(max(row) for row in self.rates)
+        """The least tick rate that covers every event. In the paper, the sum of each server's top rate."""
+        if self._frictions is None:
+            return sum(max(row) for row in self.rates)
+        return busiest_rate(self._rates, self._frictions)
 
     def replace(self, **changes: Any) -> "Line":
-        """A copy with other `rates`, `buffers`, `server_names` or `station_names`."""
+        """A copy with any of the arguments changed."""
         return Line(**{**line_fields(self), **changes})
 
+    def without_frictions(self) -> "Line":
+        """The same line under the paper's model."""
+        return self.replace(**FRICTION_DEFAULTS)
+
     def operating(self, state: Sequence[int] | Array) -> tuple[bool, ...]:
-        """For each station, whether it is neither blocked nor starved in `state`."""
+        """For each station, whether it is neither blocked, starved nor down in `state`."""
         return tuple(operating_flags(self, np.array([checked_state(self, state)]))[0].tolist())
 
     def __getstate__(self) -> dict[str, Any]:
@@ -97,6 +143,16 @@ class Line:
     def _buffers(self) -> Array:
         return np.array(self.buffers, np.int64)
 
+    @cached_property
+    def _layout(self) -> Layout:
+        posts = tuple(tuple(j for j, rate in enumerate(row, 1) if rate) for row in self.rates)
+        breakable = tuple(j for j, uptime in enumerate(self.uptime) if uptime)
+        return Layout(self.buffers, posts if self.move_time[0] else (), breakable)
+
+    @cached_property
+    def _frictions(self) -> Array | None:
+        return friction_table_in(self, self._layout) if self.has_frictions else None
+
 
 def checked_line(line: Any) -> Line:
     if not isinstance(line, Line):
@@ -111,7 +167,46 @@ def line_fields(line: Line) -> dict[str, Any]:
         "buffers": list(line.buffers),
         "server_names": list(line.server_names),
         "station_names": list(line.station_names),
+        **{name: list(values) for name, values in _given_frictions(line).items()},
     }
+
+
+def _given_frictions(line: Line) -> dict[str, tuple[Any, ...]]:
+    given = {name: getattr(line, name) for name in FRICTION_DEFAULTS}
+    return {name: values for name, values in given.items() if set(values) != {FRICTION_DEFAULTS[name]}}
+
+
+def state_names(line: Line) -> list[str]:
+    """A heading for each entry of a state."""
+    return [
+        *(f"jobs for {name}" for name in line.station_names[1:]),
+        *(f"{name} is at" for name in line.server_names if line._layout.posts),
+        *(f"{line.station_names[station]} is down" for station in line._layout.breakable),
+    ]
+
+
+def layout_of(line: Line) -> Layout:
+    return checked_line(line)._layout
+
+
+def friction_table(line: Line) -> Array | None:
+    """The frictions as `events` reads them, or `None` for the paper's line."""
+    return line._frictions
+
+
+def friction_table_in(line: Line, layout: Layout) -> Array:
+    """The same for states in a layout that may have room for more than this line needs."""
+    table = np.zeros((FRICTION_ROWS, line.n_stations))
+    table[TEAMWORK] = line.teamwork
+    for row, times in (
+        (MOVE_RATE, line.move_time),
+        (BREAK_RATE, line.uptime),
+        (REPAIR_RATE, line.repair_time),
+    ):
+        table[row] = [1 / time if time else 0 for time in times]
+    table[BREAKABLE, : len(layout.breakable)] = layout.breakable
+    table[FLAG_COLUMN, list(layout.breakable)] = range(layout.first_flag, layout.width)
+    return table
 
 
 def rate_table(line: Line) -> Array:
@@ -124,20 +219,18 @@ def buffer_sizes(line: Line) -> Array:
 
 
 def operating_flags(line: Line, states: Array) -> Array:
-    return station_flags(np.ascontiguousarray(states, np.int32), line._buffers)[1]
+    return line._layout.flags(np.ascontiguousarray(states, np.int32), line._buffers)[1]
 
 
 def checked_state(line: Line, state: Any) -> State:
-    counts = as_list(state, "the state", str((0,) * len(line.buffers)))
-    if len(counts) != len(line.buffers):
-        raise ValueError(f"the state {shown(state)} needs {len(line.buffers)} counts, one for each buffer")
-    blocked = False
-    for k in reversed(range(len(counts))):
-        most = ceiling(line.buffers[k], blocked)
-        if type(counts[k]) is not int or not 0 <= counts[k] <= most:
-            counts[k] = whole_number(counts[k], f"count {k + 1} of the state {shown(state)}", most=most)
-        blocked = counts[k] == most
-    return tuple(counts)
+    return line._layout.checked(state)
+
+
+def check_paper_model(line: Line, what: str, remedy: str) -> None:
+    if checked_line(line).has_frictions:
+        raise ValueError(
+            f"{what} is defined for the paper's model only, and this line has frictions; {remedy}"
+        )
 
 
 def check_same_order(line: Line, other: Line, what: str) -> None:

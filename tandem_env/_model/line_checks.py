@@ -4,6 +4,8 @@ import math
 import unicodedata
 from typing import Any
 
+import numpy as np
+
 from tandem_env._support import as_list, is_number, shown, whole_number
 
 MAX_SERVERS = 100
@@ -96,3 +98,57 @@ def checked_buffers(buffers: Any, stations: list[str]) -> tuple[int, ...]:
         whole_number(size, f"buffer {k} (before {stations[k]})", most=MAX_BUFFER)
         for k, size in enumerate(sizes, 1)
     )
+
+
+def checked_teamwork(teamwork: Any, stations: list[str]) -> tuple[float, ...]:
+    values = _for_each_station(teamwork, "teamwork", stations)
+    for station, value in zip(stations, values, strict=True):
+        if not is_number(value) or not 0 <= value <= 1:
+            raise ValueError(
+                f"the teamwork at {station} is {shown(value)}; "
+                "give a number from 0 (one person to a machine) "
+                "to 1 (rates add up)"
+            )
+    return tuple(float(value) + 0.0 for value in values)
+
+
+def checked_move_times(move_time: Any, stations: list[str]) -> tuple[float, ...]:
+    values = _for_each_station(move_time, "move_time", stations)
+    if all(is_number(value) and value == 0 for value in values):
+        return (0.0,) * len(values)
+    remedy = "give every station a move time above 0, or all of them 0"
+    return tuple(
+        _time(value, f"the move time of {at}", remedy) for at, value in zip(stations, values, strict=True)
+    )
+
+
+def checked_breakdowns(uptime: Any, repair_time: Any, stations: list[str]) -> tuple[Any, Any]:
+    uptimes = _for_each_station(uptime, "uptime", stations)
+    repairs = _for_each_station(repair_time, "repair_time", stations)
+    if is_number(repair_time) and any(time is not None for time in uptimes):
+        repairs = [None if time is None else repair_time for time in uptimes]
+    remedy = "give a time above 0, or neither time for a station that never breaks"
+    for j, (station, up, repair) in enumerate(zip(stations, uptimes, repairs, strict=True)):
+        if (up is None) != (repair is None):
+            has = "a repair time but no uptime" if up is None else "an uptime but no repair time"
+            raise ValueError(f"{station} has {has}; give both uptime and repair_time, or neither")
+        if up is not None:
+            uptimes[j] = _time(up, f"the uptime of {station}", remedy)
+            repairs[j] = _time(repair, f"the repair time of {station}", remedy)
+    return tuple(uptimes), tuple(repairs)
+
+
+def _for_each_station(value: Any, what: str, stations: list[str]) -> list[Any]:
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    values = list(value) if isinstance(value, list | tuple | range) else [value] * len(stations)
+    if len(values) != len(stations):
+        raise ValueError(
+            f"{what} has {len(values)} entries for {len(stations)} stations; give one number, or one for each"
+        )
+    return values
+
+
+def _time(value: Any, what: str, remedy: str) -> float:
+    if not is_number(value) or not _RATE_RANGE[0] <= value <= _RATE_RANGE[1]:
+        raise ValueError(f"{what} is {shown(value)}; {remedy}")
+    return float(value)

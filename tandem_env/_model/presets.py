@@ -1,10 +1,12 @@
-"""Named lines, from the paper's example to one too large to solve."""
+"""Named lines, from the paper's example to real floors and lines too large to solve."""
+
+from typing import Any
 
 from tandem_env._model.line import Line
 from tandem_env._support import one_of
 
 # fmt: off
-_PRESETS: dict[str, tuple[list[list[float]], int | list[int]]] = {
+_PRESETS: dict[str, tuple[Any, ...]] = {
     "paper": ([[2.0, 0.0, 3.0], [0.0, 1.0, 1.0]], [1, 0]),
     "dedicated": ([[0.0, 0.8, 0.0], [2.3, 1.4, 1.6]], 3),
     "chain": ([[1.4, 1.7, 0.0], [0.0, 1.6, 0.8]], 4),
@@ -24,6 +26,26 @@ _PRESETS: dict[str, tuple[list[list[float]], int | list[int]]] = {
         [1.4, 2.1, 2.3, 2.0, 0.6, 1.2, 0.8, 2.5, 0.8, 1.0, 1.2, 0.6, 2.2, 1.8, 0.8, 1.5, 0.7, 1.7, 1.0, 0.6],
         [0.7, 1.6, 1.8, 1.1, 1.8, 1.2, 0.8, 1.1, 1.3, 2.3, 0.7, 0.7, 1.6, 2.4, 2.3, 1.9, 0.6, 2.1, 1.9, 0.8],
     ], 1),
+    # With frictions: teamwork, move times, uptimes and repair times follow the buffers.
+    "solo": ([[1.9, 1.2, 2.4, 0.8], [1.1, 2.2, 1.5, 1.7], [0.7, 1.0, 0.9, 1.3]], 2, 0),
+    "walk": ([[2.2, 1.4, 1.8, 0, 0], [0, 1.1, 2.0, 1.6, 0], [0.9, 0, 0, 1.3, 2.4]], 1, 1, 0.8),
+    "breakdown": ([[0.5, 1.6, 0.9, 2.0], [1.3, 1.3, 2.3, 1.3]], 4,
+                  1, 0, [None, 12, 20, None], [None, 3, 6, None]),
+    "shop": ([[14, 9.5, 0, 0], [0, 11, 12.5, 8], [10, 0, 7.5, 13]], [2, 1, 3],
+             [0, 0, 0, 0.8], 0.05, [None, 2, None, None], 0.25),
+    "yard": ([[1.8, 1.2, 2.1, 0, 0, 0], [0, 0, 1.5, 1.9, 1.1, 0], [1.0, 0, 0, 0, 1.7, 2.3]], 1,
+             [0.5, 0, 0, 0, 0, 0.5], 0.5, [None, 25, None, 15, None, None], [None, 4, None, 3, None, None]),
+    "mill": ([
+        [71, 58,  0,  0,  0,  0,   0,  0, 54,   0,  0,  0,  0,  0,  0],
+        [ 0, 67, 53, 99,  0,  0,   0,  0,  0,  83,  0,  0,  0,  0,  0],
+        [ 0,  0,  0, 57, 46, 63,   0,  0,  0,   0,  0,  0,  0, 69,  0],
+        [ 0,  0, 49,  0,  0, 66, 129, 75,  0,   0,  0,  0,  0,  0,  0],
+        [ 0, 51,  0,  0,  0,  0,   0, 66, 71,  89,  0,  0,  0,  0,  0],
+        [ 0,  0,  0,  0,  0,  0, 102,  0,  0, 100, 59, 48,  0,  0,  0],
+        [ 0,  0,  0,  0,  0,  0,   0,  0,  0,   0,  0, 70, 55, 68,  0],
+        [ 0,  0, 43,  0,  0,  0,   0,  0,  0,   0,  0,  0,  0, 61, 37],
+    ], 5, [0.7, *[0] * 12, 0.7, 0.7], 0.008,
+        [None, 3, *[None] * 9, 2, None, None, None], [None, 0.2, *[None] * 9, 0.15, None, None, None]),
 }
 # fmt: on
 

@@ -1,12 +1,15 @@
-"""The list of all states of a line, in lexicographic order, and the moves between them."""
+"""The list of all states of a line, in lexicographic order, and the events between them."""
 
 from decimal import Decimal
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
-from tandem_env._model.dynamics import ceiling, count_change, station_flags
-from tandem_env._model.line import Line, checked_line
+from tandem_env._model.blocking import ceiling, count_change
+from tandem_env._model.events import ARRIVE, FINISH, SWITCH, event_columns
+from tandem_env._model.layout import Layout
+from tandem_env._model.line import Line, checked_line, layout_of
 from tandem_env._support import Array, TooLargeError, pickled_part
 
 MAX_STATES = 10_000_000
@@ -14,34 +17,70 @@ MAX_STATES = 10_000_000
 
 @pickled_part
 class StateSpace:
-    """All states for some buffers; the empty line is state 0.
+    """All states of a layout; state 0 is the start.
 
-    `successors[s, j]` is the state after a completion at station j, or -1 if j does not operate.
-    Only a completion at the first station leads to a higher index.
+    `successors[s, e]` is the state after event e, or -1 if that cannot happen. `columns` numbers the
+    events, so the first N are the completions. Among those, only one at the first station leads to a higher
+    index.
     """
 
-    def __init__(self, buffers: tuple[int, ...]) -> None:
-        self.buffers = np.array(buffers, np.int64)
-        self.places = sum(buffers)
-        self.states = _list_states(buffers)
-        self.cross_section = len(self.states) / (ceiling(max(buffers), False) + 1)
-        self.blocked, self.operating = station_flags(self.states, self.buffers)
-        self._strides = np.append(np.cumprod(ceiling(self.buffers[:0:-1], False) + 1)[::-1], 1)
-        self._keys = self._key(self.states)
-        self.successors = np.full(self.operating.shape, -1, np.int32)
-        for station, operating in enumerate(self.operating.T):
-            shift = count_change(np.arange(len(buffers)), station) @ self._strides
-            self.successors[operating, station] = np.searchsorted(self._keys, self._keys[operating] + shift)
+    def __init__(self, layout: Layout) -> None:
+        self.layout, self.columns = layout, event_columns(layout)
+        self.places, buffers = sum(layout.buffers), np.array(layout.buffers, np.int64)
+        counts, rests = _list_counts(layout.buffers), np.array(list(product(*layout.choices)), np.int32)
+        self.states = counts
+        if layout.choices:
+            self.states = np.hstack([counts.repeat(len(rests), axis=0), np.tile(rests, (len(counts), 1))])
+        self.block = len(rests)  # the states that share their counts
+        self.cross_section = len(self.states) / (ceiling(max(layout.buffers), False) + 1)
+        self.blocked, self.operating = layout.flags(self.states, buffers)
+        self._strides = np.append(np.cumprod(ceiling(buffers[:0:-1], False) + 1)[::-1], 1)
+        self._keys = self._key(counts)
+        self._offsets = _rest_offsets(layout)
+        self.successors = self._list_successors()
 
     def __len__(self) -> int:
         return len(self.states)
 
     def index(self, states: Array) -> Array:
-        return np.searchsorted(self._keys, self._key(states))
+        found: Array = np.searchsorted(self._keys, self._key(states))
+        if self.layout.choices:
+            rests = states[:, self.layout.gaps :]
+            found = found * self.block + self._offsets[np.arange(rests.shape[1]), rests].sum(axis=1)
+        return found
 
     def _key(self, states: Array) -> Array:
-        keys: Array = np.einsum("sk,k->s", states, self._strides)
+        keys: Array = np.einsum("sk,k->s", states[:, : self.layout.gaps], self._strides)
         return keys
+
+    def _list_successors(self) -> Array:
+        gaps, own = self.layout.gaps, np.arange(len(self), dtype=np.int32)
+        successors = np.empty((len(self), self.columns.max() + 1), np.int32)
+        for kind, j in np.argwhere(self.columns >= 0).tolist():
+            if kind == FINISH:
+                shift = count_change(np.arange(gaps), j) @ self._strides
+                steps = np.searchsorted(self._keys, self._keys + shift) - own[: len(self._keys)]
+                possible, steps = self.operating[:, j], (steps * self.block).repeat(self.block)
+            else:
+                entry = (
+                    len(self.layout.posts) + self.layout.breakable.index(j)
+                    if kind == SWITCH
+                    else kind - ARRIVE
+                )
+                old = self.states[:, gaps + entry]
+                new = 1 - old if kind == SWITCH else j + 1
+                possible, steps = old != new, self._offsets[entry, new] - self._offsets[entry, old]
+            successors[:, self.columns[kind, j]] = np.where(possible, own + steps, -1)
+        return successors
+
+
+def _rest_offsets(layout: Layout) -> Array:
+    """What each value of each entry after the counts adds to a state's index."""
+    offsets, stride = np.zeros((len(layout.choices), layout.gaps + 2), np.int64), 1
+    for entry, values in reversed(list(enumerate(layout.choices))):
+        offsets[entry, list(values)] = stride * np.arange(len(values))
+        stride *= len(values)
+    return offsets
 
 
 def state_space(line: Line) -> StateSpace:
@@ -52,7 +91,7 @@ def state_space(line: Line) -> StateSpace:
             "use simulate for a policy's throughput, capacity for an upper bound, "
             "train for a policy, or smaller buffers"
         )
-    return space_for(line.buffers) if count < 20_000 else _large_space(line.buffers)
+    return (space_for if count < 20_000 else _large_space)(layout_of(line))
 
 
 def state_count_text(count: int) -> str:
@@ -63,7 +102,7 @@ space_for = lru_cache(maxsize=256)(StateSpace)
 _large_space = lru_cache(maxsize=1)(StateSpace)
 
 
-def _list_states(buffers: tuple[int, ...]) -> Array:
+def _list_counts(buffers: tuple[int, ...]) -> Array:
     """Grow the states from the last count forwards, as the blocking rule runs."""
     tails, blocked = np.zeros((1, 0), np.int32), np.zeros(1, bool)
     for buffer in reversed(buffers):

@@ -9,7 +9,7 @@ from tandem_env._support.checks import (
     shown,
     whole_number,
 )
-from tandem_env._support.compiling import Array, compiled, inlined
+from tandem_env._support.compiling import INLINE_OPTIONS, Array, compiled, compiled_in_place, inlined
 from tandem_env._support.interrupts import safe_interrupts
 from tandem_env._support.lazy import on_first_use
 from tandem_env._support.parallel import Progress, as_finished, in_order
@@ -17,12 +17,14 @@ from tandem_env._support.pickling import pickled_part, publish
 from tandem_env._support.sources import version
 
 __all__ = [
+    "INLINE_OPTIONS",
     "Array",
     "Progress",
     "TooLargeError",
     "as_finished",
     "as_list",
     "compiled",
+    "compiled_in_place",
     "in_order",
     "inlined",
     "is_number",

@@ -20,7 +20,7 @@ from numba.core.serialize import dumps
 
 from tandem_env._support.sources import source_digest
 
-_COMPILED_MARKS = (b"@compiled", b"@inlined")
+_COMPILED_MARKS = (b"@compiled", b"@inlined", b"@decides")
 
 
 class CodeCache(FunctionCache):  # type: ignore[misc]

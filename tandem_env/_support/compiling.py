@@ -10,18 +10,27 @@ from numpy.typing import NDArray
 
 from tandem_env._support.code_cache import CodeCache
 
+INLINE_OPTIONS = {"_nrt": False, "forceinline": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 Array = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def compiled(function: _Function) -> _Function:
+def compiled(function: _Function, **options: Any) -> _Function:
     """Compile on first call, and keep the machine code on disk where some folder is writable."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy")(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
     with suppress(RuntimeError):  # a read-only install and a read-only home
         dispatcher._cache = CodeCache(function)
     return cast(_Function, dispatcher)
 
 
+def compiled_in_place(function: _Function) -> _Function:
+    """For a loop that makes no arrays. It counts no references, so taking a row of an array is free."""
+    return compiled(function, _nrt=False)
+
+
 def inlined(function: _Function) -> _Function:
-    """Leave a small function as plain Python, and let compiled loops call it too."""
-    return cast(_Function, numba.extending.register_jitable(inline="always")(function))
+    """Leave a small function as plain Python, and let compiled loops call it too. It may make no arrays.
+
+    It is compiled for each type of argument, so a branch for an argument that is `None` costs nothing.
+    """
+    return cast(_Function, numba.extending.register_jitable(**INLINE_OPTIONS)(function))

@@ -8,7 +8,7 @@ from statistics import median
 import numpy as np
 
 from tandem_agents._benchmark.runs import Record
-from tandem_env._files import header, write_csv, write_json
+from tandem_env._files import header, stored_line, write_csv, write_json
 
 _RESAMPLES = 2000
 
@@ -80,7 +80,10 @@ def summarize(lines: list[Record], runs: list[Record], failures: list[str]) -> B
 
 
 def summary_document(result: Benchmark) -> Record:
-    return {**header("benchmark"), **dataclasses.asdict(result)}
+    return {
+        **header("benchmark", *(stored_line(line["line"]) for line in result.lines)),
+        **dataclasses.asdict(result),
+    }
 
 
 def write_summaries(result: Benchmark, folder: Path) -> None:

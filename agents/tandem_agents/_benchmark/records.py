@@ -23,7 +23,8 @@ _MAX_RECORD_BYTES = 2**24
 
 
 def save_record(folder: Path, kind: str, identity: Record, outcome: Record) -> None:
-    record = {**header(f"benchmark-{kind}"), **identity, **outcome}
+    lines = [stored_line(identity["line"])] if kind == "line" else []
+    record = {**header(f"benchmark-{kind}", *lines), **identity, **outcome}
     write_json(_path(folder, kind, identity), {**record, "sha256": checksum(record)}, None)
 
 

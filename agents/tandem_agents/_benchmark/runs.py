@@ -10,10 +10,10 @@ from tandem_agents._learning import train, versions
 from tandem_agents._scoring import as_policy
 from tandem_baselines import Policy, heuristics, solve
 from tandem_baselines._exact import state_losses
-from tandem_baselines._policies import likeliest, tabulate
+from tandem_baselines._policies import decider, tabulate
 from tandem_baselines._simulation import measure, reference
 from tandem_env import Line
-from tandem_env._model import state_space
+from tandem_env._model import likeliest, state_space
 
 Record = dict[str, Any]
 _MAX_MAPPED_STATES = 2_500
@@ -72,13 +72,14 @@ def run_record(line: Line, learner: Learner, seed: int) -> Record:
 def _policy_map(line: Line, policy: Policy) -> Any:
     if line.n_stations != 3 or line.n_states > _MAX_MAPPED_STATES:
         return None
-    return likeliest(tabulate(policy)).tolist()
+    return tabulate(policy).tolist()
 
 
 def _largest_losses(line: Line, policy: Policy) -> list[Record]:
     space, best = state_space(line), solve(line)
-    decisions = tabulate(policy)
+    decisions = decider(line, policy)(space.states, space.operating)
     shares, costs = state_losses(line, decisions, best)
+    choices = likeliest(decisions)
     losses = shares * costs
     return [
         {
@@ -86,7 +87,7 @@ def _largest_losses(line: Line, policy: Policy) -> list[Record]:
             "time": float(shares[state]),
             "cost": float(costs[state]),
             "loss": float(losses[state]),
-            "assignment": likeliest(decisions)[state].tolist(),
+            "assignment": choices[state].tolist(),
             "best": list(best.policy(space.states[state])),
         }
         for state in np.argsort(-losses)[:_LOSSES_KEPT]

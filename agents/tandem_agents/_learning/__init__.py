@@ -3,13 +3,7 @@
 from typing import TYPE_CHECKING
 
 from tandem_agents._learning.agent import Agent, load_agent, ready_agent_folder, versions
-from tandem_agents._learning.model_rules import (
-    action_chances,
-    greedy_actions,
-    is_sb3,
-    server_chances,
-    takes_masks,
-)
+from tandem_agents._learning.model_rules import action_chances, greedy_actions, is_sb3, takes_masks
 from tandem_agents._learning.settings import ALGORITHMS, Settings, parse_settings, settings_for
 from tandem_agents._learning.training import require_torch, train
 from tandem_env._support import on_first_use
@@ -36,7 +30,6 @@ __all__ = [
     "ready_agent_folder",
     "require_torch",
     "restore_model",
-    "server_chances",
     "settings_for",
     "takes_masks",
     "train",

@@ -75,7 +75,7 @@ class Agent:
         with replacing(weights) as scratch:
             scratch.write_bytes(packed.getvalue())
         extra = {"weights": weights.name, "sha256": digest, "versions": versions()}
-        write_json(folder / "agent.json", {**header("agent"), **described, **extra})
+        write_json(folder / "agent.json", {**header("agent", self.line), **described, **extra})
         for old in folder.iterdir():
             if _WEIGHTS_NAME.fullmatch(old.name) and old != weights:
                 old.unlink()

@@ -66,4 +66,4 @@ class LearnedTable(TableRule):
                 "this tabular agent was trained with skills that this line lacks, and keeps no second "
                 "choice; train one on this line"
             )
-        return self
+        return super().for_line(line)

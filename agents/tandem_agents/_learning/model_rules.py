@@ -44,8 +44,3 @@ def action_chances(model: Any, observations: Any, masks: Array | None) -> Array:
             )
     chances = probabilities.cpu().numpy().astype(float)
     return np.asarray(chances / chances.sum(axis=-1, keepdims=True))
-
-
-def server_chances(chances: Array, assignments: Array, stations: int) -> Array:
-    """From chances (n, K) over K assignments (K, M) to each server's own (n, M, N+1)."""
-    return np.tensordot(chances, assignments[:, :, None] == np.arange(stations + 1), 1)

@@ -11,9 +11,9 @@ import numpy as np
 
 from tandem_agents._learning.settings import Settings
 from tandem_env import Line, TooLargeError
-from tandem_env._envs import Task
-from tandem_env._model import state_space
-from tandem_env._support import Array, compiled, inlined
+from tandem_env._envs import NOTHING, Odds, Task, drawn_event
+from tandem_env._model import FINISH, state_space
+from tandem_env._support import Array, compiled_in_place, inlined
 
 MAX_TABLE = 100_000_000
 _STEPS_PER_CALL = 2_000_000
@@ -21,12 +21,13 @@ _RESTART_EVERY = 2**12  # from a random state, so that states which good play av
 
 
 class _World(NamedTuple):
-    """What plays the environment. `Task` explains the fields."""
+    """What plays the environment."""
 
+    odds: Odds
+    states: Array
+    operating: Array
     successors: Array
-    starts: Array
-    ends: Array
-    progress: Array
+    columns: Array
     pays_departures: bool
 
 
@@ -56,7 +57,9 @@ class TabularLearner:
             )
         self._settings = settings
         space = state_space(line)
-        self._world = _World(space.successors, task.starts, task.ends, task.progress, task.pays_departures)
+        self._world = _World(
+            task.odds, space.states, space.operating, space.successors, space.columns, task.pays_departures
+        )
         states, actions = np.nonzero(task.codec.masks(space.operating))
         firsts = np.searchsorted(states, np.arange(len(space) + 1))
         assignments = task.codec.all_assignments.astype(np.uint8)[actions]
@@ -81,18 +84,16 @@ class TabularLearner:
 
 
 @inlined
-def _sample_step(world: _World, state: int, assignments: Array, entry: int, draw: float) -> tuple[int, float]:
-    successors, starts, ends, progress, pays_departures = world
-    finished, reward = 0, 0.0
-    for server in range(len(starts)):
-        station = int(assignments[entry, server])  # under the mask, it operates or is 0
-        reward += progress[server, station]
-        finished += station * ((starts[server] <= draw) & (draw < ends[server, station]))
-    reward += pays_departures & (finished == successors.shape[1])
-    return (successors[state, finished - 1] if finished else state), reward
+def _sample_step(world: _World, state: int, assignment: Array, draw: float) -> tuple[int, float]:
+    kind, j, reward, _, _ = drawn_event(
+        world.odds, world.states[state], world.operating[state], assignment, draw
+    )
+    reward += world.pays_departures & (kind == FINISH) & (j == world.operating.shape[1] - 1)
+    following = world.successors[state, np.uint64(world.columns[max(kind, 0), j])]
+    return (state if kind == NOTHING else following), reward
 
 
-@compiled
+@compiled_in_place
 def _learn(
     world: _World, table: _Table, lesson: _Lesson, average: float, random: np.random.Generator
 ) -> float:
@@ -105,7 +106,7 @@ def _learn(
         first, last, best = firsts[state], firsts[state + 1], greedy[state]
         draw = random.random()
         entry = first + int(draw / exploration * (last - first)) if draw < exploration else best
-        following, reward = _sample_step(world, state, assignments, entry, random.random())
+        following, reward = _sample_step(world, state, assignments[entry], random.random())
         error = reward - average + values[greedy[following]] - values[entry]
         visits[entry] += 1
         change = error * max(rate, 1 / visits[entry])

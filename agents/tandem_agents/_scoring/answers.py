@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from tandem_agents._learning import action_chances, greedy_actions, server_chances, takes_masks
+from tandem_agents._learning import action_chances, greedy_actions, takes_masks
 from tandem_agents._scoring.view import View
+from tandem_env._model import Decisions, as_lottery
 from tandem_env._support import Array
 
 
@@ -104,12 +105,10 @@ class InBatches:
     def __init__(self, view: View, answers: ModelAnswers | ModuleAnswers) -> None:
         self._view, self._answers = view, answers
 
-    def __call__(self, states: Array, operating: Array) -> Array:
+    def __call__(self, states: Array, operating: Array) -> Decisions:
         codec = self._view.codec
         observations = self._view.normalize(codec.observations(states, operating))
         answers = self._answers(observations, codec.masks(operating) if self._answers.masked else None)
         if answers.dtype.kind != "f":
             return codec.assignments(answers, len(states))
-        return (
-            server_chances(answers, codec.all_assignments, codec.line.n_stations) if codec.joint else answers
-        )
+        return as_lottery(answers, codec.all_assignments) if codec.joint else answers

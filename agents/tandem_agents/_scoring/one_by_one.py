@@ -8,9 +8,9 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.utils.env_checker import data_equivalence
 
-from tandem_agents._learning import server_chances
 from tandem_agents._scoring.answers import ModelAnswers, ModuleAnswers, without_tensors
 from tandem_agents._scoring.view import View
+from tandem_env._model import MIXED_FORMS, Assignment, Decisions, from_dicts, likeliest
 from tandem_env._support import Array, shown
 
 _REPEATS = 500
@@ -23,7 +23,7 @@ class OneByOne:
         self._view, self._answer, self._greedy = view, answer, greedy
         self._repeats_left = _REPEATS
 
-    def __call__(self, states: Array, operating: Array) -> Array:
+    def __call__(self, states: Array, operating: Array) -> Decisions:
         outcomes = [self._outcome(state) for state in states]
         repeats, self._repeats_left = self._repeats_left, 0
         for k in np.random.default_rng(0).integers(len(states), size=repeats):
@@ -33,15 +33,26 @@ class OneByOne:
                     "must depend on the state alone, and to randomize, a function returns probabilities "
                     "instead of drawing"
                 )
-        chances = np.array([chances for _, chances in outcomes])
-        return chances.argmax(axis=2) if self._greedy else chances
+        answers = [answer for _, answer in outcomes]
+        if all(isinstance(answer, dict) for answer in answers):
+            return from_dicts(answers)
+        chances = np.array([self._by_server(answer) for answer in answers])
+        return likeliest(chances) if self._greedy else chances
 
-    def _outcome(self, state: Array) -> tuple[Any, Array]:
-        """What the agent sees, and each server's chances (M, N+1)."""
+    def _by_server(self, answer: Any) -> Any:
+        if not isinstance(answer, dict):
+            return answer
+        if len(answer) > 1 and min(self._view.line.teamwork) < 1:
+            raise ValueError(MIXED_FORMS)
+        places = np.eye(self._view.line.n_stations + 1)
+        return sum(chance * places[list(assignment)] for assignment, chance in answer.items())
+
+    def _outcome(self, state: Array) -> tuple[Any, Any]:
+        """What the agent sees, and each assignment's chance, or each server's own chances (M, N+1)."""
         seen, mask = self._view.meet(state)
         return seen, self._chances(self._answer(seen, mask))
 
-    def _chances(self, answer: Any) -> Array:
+    def _chances(self, answer: Any) -> Any:
         view, space = self._view, self._view.action_space
         if isinstance(answer, Mapping):
             actions, weights = list(answer), np.array(list(answer.values()), float)
@@ -65,8 +76,11 @@ class OneByOne:
             is_batch_of_one = np.shape(answer) == (1, *(space.shape or ()))
             actions, weights = [answer[0] if is_batch_of_one else answer], np.ones(1)
         weights = self._normalized(weights)
-        chosen = [view.codec.assignments([view.act(actions[k])], 1)[0] for k in np.flatnonzero(weights)]
-        return server_chances(weights[None, weights > 0], np.array(chosen), view.line.n_stations)[0]  # type: ignore[no-any-return]
+        chances: dict[Assignment, float] = {}
+        for k in np.flatnonzero(weights):
+            assignment = tuple(view.codec.assignments([view.act(actions[k])], 1)[0].tolist())
+            chances[assignment] = chances.get(assignment, 0.0) + float(weights[k])
+        return chances
 
     def _normalized(self, weights: Array) -> Array:
         if not ((weights >= 0).all() and abs(weights.sum() - 1) < 1e-4):

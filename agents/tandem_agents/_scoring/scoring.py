@@ -10,9 +10,10 @@ from tandem_agents._scoring.model_checks import check_model, owner_of
 from tandem_agents._scoring.one_by_one import OneByOne, asking_batch, asking_function
 from tandem_agents._scoring.view import View
 from tandem_baselines import Policy, evaluate, solve
-from tandem_baselines._policies import decider, likeliest
+from tandem_baselines._policies import decider
 from tandem_env import Line, TandemFlexEnv
 from tandem_env._envs import Codec
+from tandem_env._model import likeliest
 from tandem_env._support import shown
 
 

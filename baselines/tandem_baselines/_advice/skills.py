@@ -15,7 +15,8 @@ class CriticalSkills:
     """Skills that are enough to reach the line's capacity.
 
     Attributes:
-        case: the row of the paper's Table 1, `"a"` to `"l"`, for 2 servers and 3 stations; else `None`.
+        case: the row of the paper's Table 1, `"a"` to `"l"`, for 2 servers and 3 stations with no
+            frictions; else `None`.
         skills: for each server its stations, numbered from 1.
         line: the line with only those skills.
     """
@@ -26,9 +27,12 @@ class CriticalSkills:
 
 
 def critical_skills(line: Line) -> CriticalSkills:
-    """By Table 1 for 2 x 3, and from the LP's own solution (at most M + N - 1 skills) otherwise."""
+    """By Table 1 for 2 x 3, and from the LP's own solution (at most M + N - 1 skills) otherwise.
+
+    With frictions they come from that line's LP, which can need more skills and ignores moves.
+    """
     rates = rate_table(line)
-    case = table1_case(rates) if rates.shape == (2, 3) else None
+    case = table1_case(rates) if rates.shape == (2, 3) and not line.has_frictions else None
     kept = skill_mask(CASES[case][1], 3) if case else used_skills(rates, np.array(capacity(line).shares))
     return CriticalSkills(case, skills_of(rates * kept), line.replace(rates=rates * kept))
 

@@ -46,6 +46,7 @@ def list_structures(possible: Array, skills: int) -> Array:
 
 @compiled
 def structure_bounds(rates: Array, masks: Array) -> Array:
+    """By the paper's LP. Frictions can only lower the optimum, so these hold with them too."""
     return np.array([allocate(rates * mask)[0] for mask in masks])
 
 

@@ -2,8 +2,8 @@
 
 Let h be relative values, and count a job when it leaves the first station (in the long run that
 is the throughput too). A completion at station j is then worth `h[next] - h[state] + (j is first)`.
-A state's gain under an assignment is the sum over servers of rate times worth, so each server
-picks its station alone. For any h:
+Any other event is worth `h[next] - h[state]`. A state's gain under an assignment is the sum over clocks
+of rate times worth. On the paper's line each server therefore picks its station alone. For any h:
 
     least gain of a policy over the states <= its throughput <= optimum <= greatest possible gain.
 
@@ -15,10 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tandem_env._model import StateSpace, allocate
+from tandem_env._model import Rulebook, StateSpace, allocate
 from tandem_env._support import Array, compiled, inlined
-
-_ROUNDING = 1e-15
 
 
 class Search(NamedTuple):
@@ -27,8 +25,10 @@ class Search(NamedTuple):
     `gains` holds each state's gain under `assignments`, and `bound` is the LP's.
     """
 
+    book: Rulebook
+    states: Array
+    operating: Array
     successors: Array
-    rates: Array
     bound: float
     tolerance: float
     values: Array
@@ -45,10 +45,12 @@ class Step(NamedTuple):
     method: str
 
 
-def new_search(space: StateSpace, rates: Array, tolerance: float) -> Search:
-    values, bound = priced_values(space.states, rates)
-    assignments = np.zeros((len(space), len(rates)), np.uint8)
-    return Search(space.successors, rates, bound, tolerance, values, assignments, np.empty(len(space)))
+def new_search(space: StateSpace, book: Rulebook, tolerance: float) -> Search:
+    values, bound = priced_values(space.states, book.rates)
+    assignments, gains = np.zeros((len(space), len(book.rates)), np.uint8), np.empty(len(space))
+    return Search(
+        book, space.states, space.operating, space.successors, bound, tolerance, values, assignments, gains
+    )
 
 
 @inlined
@@ -59,59 +61,22 @@ def _exact_sum(first: float, second: float) -> tuple[float, float]:
 
 
 @inlined
-def _worth(values: Array, state: int, successor: int, station: int) -> float:
+def event_worth(values: Array, state: int, successor: int, event: int) -> float:
     rise, error = _exact_sum(values[0, successor], -values[0, state])
-    worth: float = (rise + (station == 0)) + (error + (values[1, successor] - values[1, state]))
+    worth: float = (rise + (event == 0)) + (error + (values[1, successor] - values[1, state]))
     return worth
 
 
 @compiled
 def priced_values(states: Array, rates: Array) -> tuple[Array, float]:
-    """The values under which each completion is worth its LP price, and the LP's bound."""
+    """The values under which each completion is worth its price in the paper's LP, and that LP's bound."""
     bound, _, prices = allocate(rates)
     values = np.zeros((2, len(states)))
-    for k in range(states.shape[1]):
+    for k in range(len(prices) - 1):
         still_to_earn = prices[k + 1 :].sum()
         for state in range(len(states)):
             values[0, state] -= states[state, k] * still_to_earn
     return values, bound
-
-
-@compiled
-def improve(search: Search, margin: float) -> tuple[float, float, int]:
-    """Move each server to its best station; return the two bounds and the number of moves.
-
-    A server moves only to gain more than `margin`, so ties cannot cycle. Nobody idles by choice
-    (Lemma 2.1), but the upper bound covers idling too.
-    """
-    successors, rates, _, _, values, assignments, gains = search
-    servers, stations = rates.shape
-    worths = np.empty(stations)
-    low, high, moves = np.inf, 0.0, 0
-    for state in range(len(successors)):
-        for station in range(stations):
-            successor = successors[state, station]
-            worths[station] = _worth(values, state, successor, station) if successor >= 0 else -np.inf
-        gain = most = size = 0.0
-        for server in range(servers):
-            best, place = -np.inf, 0
-            for station in range(stations - 1, -1, -1):
-                value = rates[server, station] * worths[station]
-                better = (rates[server, station] > 0) & (value > best)
-                best, place = (value, station + 1) if better else (best, place)
-            if place == 0:
-                continue
-            most += max(best, 0.0)
-            held = assignments[state, server]
-            kept = rates[server, held - 1] * worths[held - 1] if held else -np.inf
-            if best > kept + margin:
-                assignments[state, server], kept = place, best
-                moves += 1
-            gain += kept
-            size += abs(kept)
-        gains[state] = gain
-        low, high = min(low, gain - size * servers * _ROUNDING), max(high, most)
-    return low, high * (1 + servers * _ROUNDING), moves
 
 
 @compiled
@@ -122,11 +87,11 @@ def add_to_values(values: Array, corrections: Array) -> None:
 
 
 @compiled
-def completion_worths(successors: Array, values: Array) -> Array:
-    """(states, N): what a completion is worth in jobs, and 0 where the station does not operate."""
+def event_worths(successors: Array, values: Array) -> Array:
+    """(states, events): what each event is worth in jobs, and 0 where it cannot happen."""
     worths = np.zeros(successors.shape)
     for state in range(len(successors)):
         for station in range(successors.shape[1]):
             if successors[state, station] >= 0:
-                worths[state, station] = _worth(values, state, successors[state, station], station)
+                worths[state, station] = event_worth(values, state, successors[state, station], station)
     return worths

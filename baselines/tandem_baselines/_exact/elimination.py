@@ -51,15 +51,18 @@ def pattern_for(space: StateSpace) -> Pattern | None:
 def _pattern(space: StateSpace) -> Pattern | None:
     if space.cross_section**2 > MAX_ENTRIES:
         return None
-    order = np.argsort(_dissection_keys(space.states), kind="stable").astype(np.int32)
+    order = np.argsort(
+        _dissection_keys(np.ascontiguousarray(space.states[:, : space.layout.gaps])), kind="stable"
+    ).astype(np.int32)
     turn = np.full(len(space) + 1, -1, np.int32)  # the extra entry maps "no successor" to itself
     turn[order] = np.arange(len(space))
     targets = turn[space.successors[order]]
     earlier = np.full((len(space), 2 * targets.shape[1]), -1, np.int32)
-    for station, target in enumerate(targets.T):
+    # Several moves can lead to one state, but each has its reverse, so none is lost here.
+    for event, target in enumerate(targets.T):
         (source,) = np.nonzero(target >= 0)
-        earlier[source, 2 * station] = target[source]
-        earlier[target[source], 2 * station + 1] = source
+        earlier[source, 2 * event] = target[source]
+        earlier[target[source], 2 * event + 1] = source
     fits, lower_starts, lower, upper_starts, upper = _fill(earlier, MAX_ENTRIES)
     if not fits:
         return None
@@ -72,12 +75,12 @@ _small_pattern = lru_cache(maxsize=256)(_pattern)
 _large_pattern = lru_cache(maxsize=1)(_pattern)
 
 
-def factor(pattern: Pattern, station_rates: Array, leak: float) -> Factors:
+def factor(pattern: Pattern, speeds: Array, leak: float) -> Factors:
     size, entries = len(pattern.order), len(pattern.lower)
     factors = Factors(np.empty(entries), np.empty(entries), np.empty(size), np.full(size, leak))
     start = 0
     for stop in pattern.stops.tolist():
-        _eliminate(pattern, factors, station_rates, start, stop)
+        _eliminate(pattern, factors, speeds, start, stop)
         start = stop
     return factors
 
@@ -146,15 +149,15 @@ def _fill(neighbours: Array, limit: int) -> tuple[bool, Array, Array, Array, Arr
 
 
 @compiled
-def _eliminate(pattern: Pattern, factors: Factors, station_rates: Array, start: int, stop: int) -> None:
+def _eliminate(pattern: Pattern, factors: Factors, speeds: Array, start: int, stop: int) -> None:
     """Reroute each state's moves into removed states to wherever those lead."""
     order, targets, lower_starts, lower, upper_starts, upper, _ = pattern
     lower_rates, upper_chances, pivots, leaks = factors
     rates = np.zeros(len(order))
     for row in range(start, stop):
-        for station in range(targets.shape[1]):
-            if targets[row, station] >= 0:
-                rates[targets[row, station]] = station_rates[order[row], station]
+        for event in range(targets.shape[1]):
+            if targets[row, event] >= 0:
+                rates[targets[row, event]] = speeds[order[row], event]
         leak = leaks[row]
         for entry in range(lower_starts[row], lower_starts[row + 1]):
             removed = lower[entry]

@@ -4,14 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from tandem_baselines._exact.bellman import completion_worths
+from tandem_baselines._exact.bellman import event_worths
 from tandem_baselines._exact.long_run import occupancy
 from tandem_baselines._exact.solver import Solution
-from tandem_baselines._policies import Policy, decider, station_rates, tabulate
+from tandem_baselines._exact.time_use import TimeUse
+from tandem_baselines._policies import Policy, decider, tabulate
 from tandem_env import Line
-from tandem_env._model import StateSpace, rate_table, starved_flags, state_space
+from tandem_env._model import Decisions, Rulebook, StateSpace, event_rates, rulebook, state_space
 from tandem_env._support import Array
 
 
@@ -23,8 +22,10 @@ class Evaluation:
         throughput: jobs per unit of time.
         work_in_process: jobs that have passed the first station and not yet left.
         server_time: `server_time[i][j]` is the part of its time that server i works at station j.
-            The rest is idle, or spent where it cannot work.
+            The rest is idle, on the move, or spent where it adds nothing.
         blocked, starved: the part of the time that each station is so. It can be both at once.
+        moving, moves: for each server, the part of its time on the move, and its arrivals per unit of time.
+        down: the part of the time that each station is down, whatever else it is.
     """
 
     throughput: float
@@ -32,6 +33,9 @@ class Evaluation:
     server_time: tuple[tuple[float, ...], ...]
     blocked: tuple[float, ...]
     starved: tuple[float, ...]
+    moving: tuple[float, ...] = ()
+    moves: tuple[float, ...] = ()
+    down: tuple[float, ...] = ()
 
 
 def evaluate(line: Line, policy: Any) -> Evaluation:
@@ -41,23 +45,12 @@ def evaluate(line: Line, policy: Any) -> Evaluation:
     """
     space = state_space(line)
     decisions = decider(line, policy)(space.states, space.operating)
-    rates = station_rates(rate_table(line), decisions, space.operating)
-    shares = occupancy(space, rates)
-    server_time: Array = np.empty(rate_table(line).shape)
-    for j, operating in enumerate(space.operating.T):
-        present = decisions == j + 1 if decisions.ndim == 2 else decisions[:, :, j + 1]
-        server_time[:, j] = np.einsum("s,si->i", shares * operating, present) * (rate_table(line)[:, j] > 0)
-
-    def mean(per_state: Array) -> tuple[float, ...]:
-        return tuple(np.einsum("s,sk->k", shares, per_state).tolist())
-
-    return Evaluation(
-        _throughput(shares, rates),
-        sum(mean(space.states)),
-        tuple(map(tuple, server_time.tolist())),
-        mean(space.blocked),
-        mean(starved_flags(space.states)),
-    )
+    speeds = event_rates(rulebook(line), space.states, space.operating, decisions)
+    shares = occupancy(space, speeds)
+    throughput, use = _throughput(shares, speeds[:, line.n_stations - 1]), TimeUse(line)
+    del speeds
+    use.add(space.states, (space.blocked, space.operating), decisions, shares)
+    return Evaluation(throughput, **use.figures())
 
 
 def compare(line: Line, policies: Mapping[str, Policy], optimal: float) -> list[dict[str, Any]]:
@@ -68,22 +61,22 @@ def compare(line: Line, policies: Mapping[str, Policy], optimal: float) -> list[
 
 def table_throughput(space: StateSpace, rates: Array, decisions: Array) -> float:
     """The throughput alone, on bare arrays, for sweeps."""
-    summed = station_rates(rates, decisions, space.operating)
-    return _throughput(occupancy(space, summed), summed)
+    speeds = event_rates(Rulebook(rates, None, space.columns), space.states, space.operating, decisions)
+    return _throughput(occupancy(space, speeds), speeds[:, -1])
 
 
-def state_losses(line: Line, decisions: Array, best: Solution) -> tuple[Array, Array]:
+def state_losses(line: Line, decisions: Decisions, best: Solution) -> tuple[Array, Array]:
     """Each state's share of the time, and the throughput given up while in it.
 
     Their products sum to the policy's gap to the optimum, within the solver's tolerance.
     """
     space = state_space(line)
-    worths = completion_worths(space.successors, best._values)
-    rates = station_rates(rate_table(line), decisions, space.operating)
-    ideal = station_rates(rate_table(line), tabulate(best.policy), space.operating)
+    worths = event_worths(space.successors, best._values)
+    rates = event_rates(rulebook(line), space.states, space.operating, decisions)
+    ideal = event_rates(rulebook(line), space.states, space.operating, tabulate(best.policy))
     return occupancy(space, rates), ((ideal - rates) * worths).sum(axis=1)
 
 
-def _throughput(shares: Array, rates: Array) -> float:
-    throughput = float((shares * rates[:, -1]).sum())
+def _throughput(shares: Array, departures: Array) -> float:
+    throughput = float((shares * departures).sum())
     return throughput if throughput > 1e-150 else 0.0  # what the leak leaves of a stalled line

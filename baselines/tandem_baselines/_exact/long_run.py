@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from tandem_baselines._exact.elimination import factor, pattern_for, rough_work, time_shares
+from tandem_baselines._exact.extrapolation import Extrapolation
 from tandem_baselines._exact.solver import ConvergenceError
 from tandem_env._model import StateSpace
 from tandem_env._support import Array, compiled
@@ -19,12 +20,13 @@ _CHEAP_WORK = 1e8
 _TOLERANCE = 1e-10
 _MOST_SWEEPS = 200_000
 _SWEEPS_PER_CHECK = 16
+_MOST_REMEMBERED = 50_000_000
 
 
-def occupancy(space: StateSpace, station_rates: Array) -> Array:
+def occupancy(space: StateSpace, speeds: Array) -> Array:
     work = rough_work(space)
     if work > _CHEAP_WORK:
-        shares = _by_sweeps(space, station_rates, min(int(work / station_rates.size), _MOST_SWEEPS))
+        shares = _by_sweeps(space, speeds, min(int(work / speeds.size), _MOST_SWEEPS))
         if shares is not None:
             return shares
     pattern = pattern_for(space)
@@ -33,18 +35,18 @@ def occupancy(space: StateSpace, station_rates: Array) -> Array:
             f"the evaluation had not converged: this policy mixes too slowly over its {len(space):,} states; "
             "use simulate for an estimate"
         )
-    return time_shares(pattern, factor(pattern, station_rates, _LEAK))
+    return time_shares(pattern, factor(pattern, speeds, _LEAK))
 
 
-def _by_sweeps(space: StateSpace, station_rates: Array, most_sweeps: int) -> Array | None:
+def _by_sweeps(space: StateSpace, speeds: Array, most_sweeps: int) -> Array | None:
     """None if `most_sweeps` were not enough."""
     from scipy.sparse import csr_matrix
 
-    totals, moves = station_rates.sum(axis=1), station_rates > 0
+    totals, moves = speeds.sum(axis=1), speeds > 0
     totals[totals == 0] = 1  # a stalled state is a class of its own, so any rate will do
     counts = moves.sum(axis=1)
     rows = (
-        station_rates[moves] / np.repeat(totals, counts),
+        speeds[moves] / np.repeat(totals, counts),
         space.successors[moves],
         np.append(0, counts.cumsum()),
     )
@@ -60,7 +62,7 @@ def _by_sweeps(space: StateSpace, station_rates: Array, most_sweeps: int) -> Arr
         mass[0] = 1
         for _ in _pushes(jumps, mass, most_sweeps):
             weights = np.bincount(members, mass[closed, 0])
-            if weights.sum() > 1 - _TOLERANCE:
+            if np.abs(mass[classes < 0, 0]).sum() < _TOLERANCE:
                 break
         else:
             return None
@@ -73,7 +75,7 @@ def _by_sweeps(space: StateSpace, station_rates: Array, most_sweeps: int) -> Arr
         one, other = (time * (weights / np.bincount(members, time))[members] for time in passed.T * holding)
         if np.abs(one - other).sum() < _TOLERANCE and np.abs(one - previous).sum() < _TOLERANCE:
             shares = np.zeros(len(space))
-            shares[closed] = one / one.sum()
+            shares[closed] = one.clip(0) / one.clip(0).sum()
             return shares
         previous = one
     return None
@@ -94,8 +96,9 @@ def _closed_classes(jumps: Any) -> Array:
 def _pushes(jumps: Any, mass: Array, most_sweeps: int) -> Iterator[Array]:
     """Move two distributions (states, 2) on, and yield now and then what passed each state in a sweep."""
     rows = (jumps.indptr.astype(np.uint32), jumps.indices.astype(np.uint32), jumps.data)
-    passed = np.empty_like(mass)
+    passed, faster = np.empty_like(mass), Extrapolation(min(max(_MOST_REMEMBERED // mass.size, 4), 20))
     for _ in range(0, most_sweeps, _SWEEPS_PER_CHECK):
+        start = mass.copy()
         mass /= 2
         resting = mass.copy()  # half sits one sweep out, to break any period
         _push(*rows, mass, passed)
@@ -103,6 +106,7 @@ def _pushes(jumps: Any, mass: Array, most_sweeps: int) -> Iterator[Array]:
         for _ in range(_SWEEPS_PER_CHECK - 1):
             _push(*rows, mass, passed)
         yield passed
+        mass[:] = faster.after(start, mass)
 
 
 @compiled

@@ -9,10 +9,10 @@ moves to the values and the leak shrinks, until the average-reward bounds meet.
 
 from collections.abc import Iterator
 
-from tandem_baselines._exact.bellman import Search, Step, add_to_values, improve, priced_values
+from tandem_baselines._exact.bellman import Search, Step, add_to_values, priced_values
 from tandem_baselines._exact.elimination import Pattern, accumulated, factor
-from tandem_baselines._policies import station_rates
-from tandem_env._model import StateSpace
+from tandem_baselines._exact.improvement import improve
+from tandem_env._model import StateSpace, event_rates
 
 # As parts of the throughput. The repeats at the end only remove rounding.
 _LEAKS = [10.0**-power for power in range(2, 13)] + [1e-13] * 10
@@ -21,18 +21,20 @@ _LEAKS = [10.0**-power for power in range(2, 13)] + [1e-13] * 10
 def policy_iteration(space: StateSpace, pattern: Pattern, search: Search) -> Iterator[Step]:
     """Start the search afresh, and yield the bounds at each improvement."""
     values, throughput = search.values, search.bound
-    values[:], search.assignments[:] = priced_values(space.states, search.rates)[0], 0
-    margin = 0.01 * search.tolerance * search.bound / len(search.rates)
-    low, high, _ = improve(search, margin)
+    values[:], search.assignments[:] = priced_values(space.states, search.book.rates)[0], 0
+    margin = 0.01 * search.tolerance * search.bound / len(search.book.rates)
+    low, high, _ = improve(search, search.book.frictions, margin)
     yield Step(low, high, 1, "policy_iteration")
     for part in _LEAKS:
         leak, anchor, changes = part * search.bound, values[0].copy(), 1
         while changes:
-            factors = factor(pattern, station_rates(search.rates, search.assignments, space.operating), leak)
+            factors = factor(
+                pattern, event_rates(search.book, space.states, space.operating, search.assignments), leak
+            )
             rewards = search.gains - leak * (values[0] - anchor)
             # Solve once for the level and once for the differences, which the level would drown.
             throughput += leak * accumulated(pattern, factors, rewards - throughput).max()
             add_to_values(values, accumulated(pattern, factors, rewards - throughput))
             del factors
-            low, high, changes = improve(search, margin)
+            low, high, changes = improve(search, search.book.frictions, margin)
             yield Step(low, high, 1, "policy_iteration")

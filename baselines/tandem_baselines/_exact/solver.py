@@ -9,8 +9,8 @@ from tandem_baselines._exact.elimination import pattern_for, rough_work
 from tandem_baselines._exact.policy_iteration import policy_iteration
 from tandem_baselines._exact.value_iteration import ROUNDS_TO_NARROW, round_work, value_iteration
 from tandem_baselines._policies import Policy, TableRule
-from tandem_env import Line, TooLargeError
-from tandem_env._model import StateSpace, rate_table, state_space
+from tandem_env import Line, TooLargeError, capacity
+from tandem_env._model import Rulebook, StateSpace, rulebook, state_space
 from tandem_env._support import Array, one_of, positive_number, whole_number
 
 _FACTORINGS_BEFORE_SWITCH = 5  # value iteration gets as much work as these would take
@@ -69,22 +69,30 @@ def solve(
     if not 1e-13 <= positive_number(tolerance, "tolerance") < 1:
         raise ValueError(f"tolerance is {tolerance}; give a number from 1e-13 up to 1")
     max_iterations = whole_number(max_iterations, "max_iterations", 1)
-    found = optimum(state_space(line), rate_table(line), float(tolerance), method, max_iterations, progress)
+    space = state_space(line)
+    search = new_search(space, rulebook(line), float(tolerance))
+    if line.has_frictions:
+        search = search._replace(bound=min(search.bound, capacity(line).throughput * (1 + 1e-12)))
+    found = _optimum(space, search, method, max_iterations, progress)
     policy = Policy(line, TableRule(line, found.assignments))
     return Solution(found.throughput, found.bounds, policy, found.method, found.iterations, found.values)
 
 
-def optimum(
+def optimum(space: StateSpace, rates: Array, tolerance: float = 1e-8) -> Optimum:
+    """`solve` for the paper's line on bare arrays, for sweeps."""
+    return _optimum(
+        space, new_search(space, Rulebook(rates, None, space.columns), tolerance), "auto", 100_000, None
+    )
+
+
+def _optimum(
     space: StateSpace,
-    rates: Array,
-    tolerance: float = 1e-8,
-    method: str = "auto",
-    max_iterations: int = 100_000,
-    progress: Callable[[float, float], None] | None = None,
+    search: Search,
+    method: str,
+    max_iterations: int,
+    progress: Callable[[float, float], None] | None,
 ) -> Optimum:
-    """`solve` on bare arrays, for sweeps."""
-    search, iterations = new_search(space, rates, tolerance), 0
-    bound = search.bound
+    bound, tolerance, iterations = search.bound, search.tolerance, 0
     for low, high, rounds, used in _METHODS[method](space, search, max_iterations):
         iterations += rounds
         if progress:
@@ -106,7 +114,7 @@ def optimum(
 def _auto(space: StateSpace, search: Search, most_rounds: int) -> Iterator[Step]:
     """Value iteration. Once that has cost a few factorings, policy iteration gets a turn, if it fits."""
     left = max(
-        ROUNDS_TO_NARROW, _FACTORINGS_BEFORE_SWITCH * rough_work(space) / round_work(space, search.rates)
+        ROUNDS_TO_NARROW, _FACTORINGS_BEFORE_SWITCH * rough_work(space) / round_work(space, search.book.rates)
     )
     steps = value_iteration(space, search, most_rounds)
     while left > 0:

@@ -7,6 +7,10 @@ work on the correction to h, not on h, so they lose no precision as it converges
 
 With rates far apart, holding the policy fixed between improvements can oscillate. `careful` rounds
 choose anew in every sweep: several times slower, but plain value iteration, which converges.
+
+With frictions a move or a repair can lead to a higher index too, so a sweep is no longer one job. The same
+sweeps then add up the time that passes. They follow jumps and not ticks, so short moves do not slow them.
+There `careful` rounds take half steps, and ever more of them, which comes near to policy iteration.
 """
 
 from collections.abc import Iterator
@@ -14,9 +18,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tandem_baselines._exact.bellman import Search, Step, add_to_values, completion_worths, improve
-from tandem_env._model import StateSpace
-from tandem_env._support import Array, compiled
+from tandem_baselines._exact.bellman import Search, Step, add_to_values, event_worths
+from tandem_baselines._exact.improvement import improve
+from tandem_env._model import StateSpace, clock, count_clocks
+from tandem_env._support import Array, compiled, compiled_in_place, inlined
 
 _WORK_PER_CALL = 3e8  # Python regains control this often, for progress and Ctrl-C
 ROUNDS_TO_NARROW = 40
@@ -43,66 +48,112 @@ def round_work(space: StateSpace, rates: Array) -> int:
 
 def value_iteration(space: StateSpace, search: Search, most_rounds: int) -> Iterator[Step]:
     """Improve the search without end, and yield the bounds every few rounds."""
-    rounds = max(1, min(int(_WORK_PER_CALL / round_work(space, search.rates)), ROUNDS_TO_NARROW))
-    throughput, careful = search.bound, False
+    rounds = max(1, min(int(_WORK_PER_CALL / round_work(space, search.book.rates)), ROUNDS_TO_NARROW))
+    throughput, frictions, setbacks = search.bound, search.book.frictions, 0
     done, narrowest, narrowed_at = 0, np.inf, 0
     while True:
-        pace = _Pace(min(rounds, most_rounds - done), _sweeps_per_round(space), careful)
-        low, high, throughput, used = _iterate(search, pace, throughput)
+        longer = 1 if frictions is None else 2 ** min(setbacks, 6)
+        pace = _Pace(
+            min(max(rounds // longer, 1), most_rounds - done), _sweeps_per_round(space) * longer, setbacks > 0
+        )
+        low, high, throughput, used = _iterate(search, frictions, pace, throughput)
         done += used
         yield Step(low, high, used, "value_iteration")
         if high - low < 0.99 * narrowest:
             narrowest, narrowed_at = high - low, done
-        careful |= done - narrowed_at >= ROUNDS_TO_NARROW
+        elif done - narrowed_at >= ROUNDS_TO_NARROW:
+            setbacks, narrowed_at = setbacks + 1, done
 
 
 def _sweeps_per_round(space: StateSpace) -> int:
-    return min(12 + space.places // 8, 200)  # longer buffers take more sweeps to cross
+    return min(
+        (12 + space.places // 8) * (3 if space.block > 1 else 1), 200
+    )  # longer buffers take more sweeps to cross
 
 
 @compiled
-def _iterate(search: Search, pace: _Pace, throughput: float) -> tuple[float, float, float, int]:
+def _iterate(
+    search: Search, frictions: Array | None, pace: _Pace, throughput: float
+) -> tuple[float, float, float, int]:
     """Return the bounds, the throughput estimate to resume from, and the rounds used."""
     size, servers = search.assignments.shape
-    jumps = _Jumps(np.empty((size, servers), np.uint32), np.empty((size, servers)), np.empty(size))
-    change, before = np.empty(size), np.empty(size)
+    shape = size, count_clocks(search.book.rates, frictions)
+    jumps = _Jumps(np.empty(shape, np.uint32), np.empty(shape), np.empty(size))
+    change, times = np.empty((2, size)), np.empty((2, 0 if frictions is None else size))
     margin = 0.01 * search.tolerance * throughput / servers
     for used in range(pace.rounds + 1):
-        low, high, changes = improve(search, margin)
+        low, high, changes = improve(search, frictions, margin)
         if high - low <= search.tolerance * low or used == pace.rounds:
             break
         if changes or used == 0:
-            _describe_jumps(search, jumps)
-        _run_sweeps(search, jumps, pace, throughput, change, before)
-        throughput = _correct(search.values, change, before, throughput, low, high)
+            _describe_jumps(search, frictions, jumps)
+        surplus = search.gains
+        for state in range(size):
+            surplus[state] = (surplus[state] - throughput) * jumps.holding[state]
+        if frictions is None:
+            if pace.careful:
+                _run_choosing_sweeps(search, throughput, pace.sweeps, change)
+            else:
+                _run_sweeps(jumps, surplus, pace, change)
+            throughput = _correct_by_jobs(search.values, change, throughput, low, high)
+        else:
+            if changes or used == 0:
+                _run_sweeps(jumps, jumps.holding, pace, times)
+            _run_sweeps(jumps, surplus, pace, change)
+            throughput += _correct_by_time(search.values, change, times)
     return low, high, throughput, used
 
 
-@compiled
-def _run_sweeps(
-    search: Search, jumps: _Jumps, pace: _Pace, throughput: float, change: Array, before: Array
-) -> None:
-    """Leave in `change` what the sweeps add to the values, and in `before` the same one sweep earlier."""
-    successors, surplus = search.successors, search.gains
-    for state in range(len(change)):
-        surplus[state] = (surplus[state] - throughput) * jumps.holding[state]
-        change[state] = 0.0
-    worths = completion_worths(successors if pace.careful else successors[:0], search.values)
+@compiled_in_place
+def _run_sweeps(jumps: _Jumps, rewards: Array, pace: _Pace, sums: Array) -> None:
+    """Leave in `sums` what the sweeps add up to from each state, and the same a sweep earlier."""
+    for state in range(len(rewards)):
+        sums[0, state] = 0.0
     for sweep in range(pace.sweeps):
-        if sweep == pace.sweeps - 1:
-            for state in range(len(change)):
-                before[state] = change[state]
-        if pace.careful:
-            _choosing_sweep(successors, search.rates, worths, throughput, change)
-        else:
-            _sweep(jumps.targets, jumps.chances, surplus, change)
+        if pace.careful or sweep == pace.sweeps - 1:
+            _keep_earlier(sums)
+        _sweep(jumps.targets, jumps.chances, rewards, sums[0])
+        for state in range(len(rewards) * pace.careful):
+            sums[0, state] = (sums[0, state] + sums[1, state]) / 2
 
 
 @compiled
-def _correct(
-    values: Array, change: Array, before: Array, throughput: float, low: float, high: float
-) -> float:
+def _run_choosing_sweeps(search: Search, throughput: float, sweeps: int, sums: Array) -> None:
+    worths = event_worths(search.successors, search.values)
+    for state in range(len(worths)):
+        sums[0, state] = 0.0
+    for _ in range(sweeps):
+        _keep_earlier(sums)
+        _choosing_sweep(search.successors, search.book.rates, worths, throughput, sums[0])
+
+
+@inlined
+def _keep_earlier(sums: Array) -> None:
+    for state in range(sums.shape[1]):
+        sums[1, state] = sums[0, state]
+
+
+@compiled
+def _correct_by_time(values: Array, sums: Array, times: Array) -> float:
+    """Take out the error in the throughput, which is the last sweep's surplus over its duration."""
+    surplus = duration = 0.0
+    for state in range(sums.shape[1]):
+        surplus += sums[0, state] - sums[1, state]
+        duration += times[0, state] - times[1, state]
+    error, change = surplus / duration, sums[0]
+    origin = sums[0, 0] + sums[1, 0] - error * (times[0, 0] + times[1, 0])
+    for state in range(len(change)):
+        change[state] = (
+            sums[0, state] + sums[1, state] - error * (times[0, state] + times[1, state]) - origin
+        ) / 2
+    add_to_values(values, change)
+    return error
+
+
+@compiled
+def _correct_by_jobs(values: Array, sums: Array, throughput: float, low: float, high: float) -> float:
     """Read a better throughput from the last sweep's drift, move the values to match, and return it."""
+    change, before = sums[0], sums[1]
     drift = 0.0
     for state in range(len(change)):
         drift += change[state] - before[state]
@@ -116,23 +167,34 @@ def _correct(
     return estimate
 
 
-@compiled
-def _describe_jumps(search: Search, jumps: _Jumps) -> None:
-    successors, rates, assignments = search.successors, search.rates, search.assignments
-    targets, chances, holding = jumps
-    for state in range(len(assignments)):
-        total = 0.0
-        for server in range(len(rates)):
-            place = assignments[state, server]
-            targets[state, server] = successors[state, place - 1] if place else 0
-            chances[state, server] = rates[server, place - 1] if place else 0.0
-            total += chances[state, server]
-        holding[state] = 1 / total
-        for server in range(len(rates)):
-            chances[state, server] *= holding[state]
+@compiled_in_place
+def _describe_jumps(search: Search, frictions: Array | None, jumps: _Jumps) -> None:
+    rates, columns = search.book.rates, search.book.columns
+    for row in range(len(search.states)):
+        state, operating, assignment = search.states[row], search.operating[row], search.assignments[row]
+        targets, chances, total = jumps.targets[row], jumps.chances[row], 0.0
+        for number in range(len(targets)):
+            kind, j, rate = clock(rates, frictions, state, operating, assignment, number)
+            targets[number], chances[number] = search.successors[row, columns[kind, j]] if rate else 0, rate
+            total += rate
+            if frictions is not None and number == len(rates) - 1 and total == 0 and _has_work(operating):
+                # Servers that all wait might wait for ever. A jump back to the state lets a sweep pass on.
+                targets[0] = row
+                chances[0] = total = search.bound
+        jumps.holding[row] = 1 / total
+        for number in range(len(targets)):
+            chances[number] *= jumps.holding[row]
 
 
-@compiled
+@inlined
+def _has_work(operating: Array) -> bool:
+    count = 0
+    for flag in operating:
+        count += flag
+    return count > 0
+
+
+@compiled_in_place
 def _sweep(targets: Array, chances: Array, surplus: Array, change: Array) -> None:
     if targets.shape[1] == 2:  # the paper's case, unrolled
         for state in range(len(change)):

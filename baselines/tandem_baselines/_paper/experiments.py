@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 
 from tandem_baselines._advice import best_throughput, list_structures, used_skills
-from tandem_baselines._exact import completion_worths, occupancy, optimum, table_throughput
-from tandem_baselines._policies import CASES, paper_assignments, skill_mask, station_rates, table1_case
+from tandem_baselines._exact import event_worths, occupancy, optimum, table_throughput
+from tandem_baselines._policies import CASES, paper_assignments, skill_mask, table1_case
 from tandem_env import Line
-from tandem_env._model import MAX_SERVERS, MAX_STATIONS, allocate, space_for
+from tandem_env._model import MAX_SERVERS, MAX_STATIONS, Layout, Rulebook, allocate, event_rates, space_for
 from tandem_env._support import Array, whole_number
 
 Experiment = Callable[[np.random.Generator], Array]
@@ -39,7 +39,7 @@ def sample(experiment: Experiment, entropy: tuple[int, ...], count: int) -> Arra
 
 def few_skills(stations: int, buffer: int, random: np.random.Generator) -> Array:
     """The optimum with the best N skills, the LP's skills, the best N + 1 skills, and all of them."""
-    space, rates = space_for((buffer,) * (stations - 1)), _rates(random, stations)
+    space, rates = space_for(Layout((buffer,) * (stations - 1))), _rates(random, stations)
     chosen = used_skills(rates, allocate(rates)[1])
     lp = optimum(space, rates * chosen).throughput
     least, one_more = _structures(stations)
@@ -52,7 +52,7 @@ def four_skills(random: np.random.Generator) -> Array:
     """For each case of Table 1: Policies 1 to 3, its optimum, the six-skill optimum, 1 if chosen."""
     rates = _rates(random, 3)
     buffers = tuple(random.integers(11, size=2).tolist())
-    space, rows = space_for(buffers), np.zeros((len(CASES), 6))
+    space, rows = space_for(Layout(buffers)), np.zeros((len(CASES), 6))
     for row, kept in zip(rows, rates * _CASE_MASKS, strict=True):
         known: dict[bytes, float] = {}
         for number in (1, 2, 3):
@@ -76,11 +76,14 @@ def primary_assignments(random: np.random.Generator) -> Array:
     rates = _rates(random, 3)
     flags = np.zeros((len(SMALL_BUFFERS), 4, 2, 3), bool)
     for buffer in SMALL_BUFFERS:
-        space = space_for((buffer, buffer))
+        space = space_for(Layout((buffer, buffer)))
         best = optimum(space, rates, 1e-11)
-        gains = completion_worths(space.successors, best.values)[:, None, :] * rates
+        gains = event_worths(space.successors, best.values)[:, None, :] * rates
         fine = (gains >= gains.max(axis=2, keepdims=True) - _TIE) | ~space.operating[:, None, :]
-        visited = occupancy(space, station_rates(rates, best.assignments, space.operating)) > 1e-100
+        speeds = event_rates(
+            Rulebook(rates, None, space.columns), space.states, space.operating, best.assignments
+        )
+        visited = occupancy(space, speeds) > 1e-100
         flags[buffer, :2] = fine.all(axis=0), fine[visited].all(axis=0)
     for kind, speed in ((2, rates), (3, rates / rates[::-1])):
         flags[:, kind] = speed == speed.max(axis=1, keepdims=True)

@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 
 from tandem_baselines._policies.policy import Policy
-from tandem_baselines._policies.priorities import first_operating, padded_lists
+from tandem_baselines._policies.priorities import follow_lists, padded_lists
 from tandem_baselines._policies.table1 import CASES, skills_of, table1_case
 from tandem_env import Line
-from tandem_env._model import State, rate_table
+from tandem_env._model import State, check_paper_model, rate_table
 from tandem_env._support import Array, pickled_part
 
 
@@ -21,6 +21,7 @@ def cyclic_policy(line: Line, start: State = (1, 1)) -> Policy:
 
     Cycles begin at `start`, where every station must operate. From elsewhere it steers there first.
     """
+    check_paper_model(line, "the cyclic policy", "use price_policy or solve instead")
     rates = rate_table(line)
     if rates.shape != (2, 3):
         raise ValueError(
@@ -42,4 +43,4 @@ def finish_cycle(lists: Array, start: Array, states: Array, operating: Array) ->
     # The completions that each station owes for the line to be back at the start.
     owed = np.pad(np.cumsum(states - start, axis=1), ((0, 0), (1, 0)))
     owed -= owed.min(axis=1, keepdims=True)
-    return first_operating(lists, operating & ((owed > 0) | ~owed.any(axis=1, keepdims=True)))
+    return follow_lists(lists, states, operating & ((owed > 0) | ~owed.any(axis=1, keepdims=True)))

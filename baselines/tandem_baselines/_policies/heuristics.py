@@ -8,9 +8,11 @@ import numpy as np
 from tandem_baselines._policies.cyclic import cyclic_policy
 from tandem_baselines._policies.paper_policies import paper_policy, why_not_paper_line
 from tandem_baselines._policies.policy import Policy
-from tandem_baselines._policies.priorities import first_operating, padded_lists
+from tandem_baselines._policies.posts import fixed_policy, stay_policy
+from tandem_baselines._policies.priorities import Lists, padded_lists
+from tandem_baselines._policies.programs import ProgramRule
 from tandem_env import Line, capacity
-from tandem_env._model import checked_line, rate_table, server_masks
+from tandem_env._model import checked_line, rate_table
 from tandem_env._support import Array, as_list, pickled_part, whole_number
 
 
@@ -29,7 +31,7 @@ def priority_policy(line: Line, lists: Sequence[Sequence[int]]) -> Policy:
         ]
         for number, stations in enumerate(given, 1)
     ]
-    return Policy(line, partial(follow_lists, padded_lists(rate_table(line), checked)))
+    return Policy(line, ProgramRule(Lists(padded_lists(rate_table(line), checked)), line.n_servers))
 
 
 def fastest_station_policy(line: Line) -> Policy:
@@ -81,6 +83,8 @@ HEURISTICS: dict[str, Callable[[Line], Policy]] = {
     "fastest": fastest_station_policy,
     "last": last_station_policy,
     "random": random_policy,
+    "stay": stay_policy,
+    "fixed": fixed_policy,
     "cyclic": cyclic_policy,
 }
 
@@ -92,12 +96,8 @@ def _ranked(line: Line, *scores: Array) -> Policy:
 
 
 @pickled_part
-def follow_lists(lists: Array, states: Array, operating: Array) -> Array:
-    return first_operating(lists, operating)
-
-
-@pickled_part
 def even_chances(rates: Array, states: Array, operating: Array) -> Array:
-    allowed = server_masks(operating, rates)
+    useful = operating[:, None, :] & (rates > 0)
+    allowed = np.concatenate([~useful.any(axis=2, keepdims=True), useful], axis=2)
     chances: Array = allowed / allowed.sum(axis=2, keepdims=True)
     return chances

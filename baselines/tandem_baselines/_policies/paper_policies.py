@@ -35,6 +35,8 @@ def follow_paper(rates: Array, last_buffer: int, number: int, states: Array, ope
 
 
 def why_not_paper_line(line: Line) -> str | None:
+    if line.has_frictions:
+        return "the paper's policies are defined for the paper's model only, and this line has frictions"
     if rate_table(line).shape != (2, 3):
         return (
             f"the paper's policies need 2 servers and 3 stations, not {line.n_servers} and {line.n_stations}"

@@ -6,20 +6,23 @@ from typing import Any, Self
 
 import numpy as np
 
-from tandem_baselines._policies.functions import FunctionRule
 from tandem_env import Line
-from tandem_env._envs import Codec
+from tandem_env._envs import Codec, count_features
 from tandem_env._model import (
     Assignment,
-    check_same_order,
+    Decisions,
+    Lottery,
     checked_line,
     checked_state,
+    joined,
+    layout_of,
+    likeliest,
     operating_flags,
     state_space,
 )
-from tandem_env._support import Array, pickled_part, shown
+from tandem_env._support import Array, pickled_part
 
-Rule = Callable[[Array, Array], Array]
+Rule = Callable[[Array, Array], Decisions]
 _CHUNK = 8192
 
 
@@ -31,8 +34,7 @@ class Policy:
     """
 
     def __init__(self, line: Line, rule: Rule, *, randomized: bool = False, seed: int | None = None) -> None:
-        # A rule maps states (n, N-1) and operating flags (n, N) to stations (n, M),
-        # or when randomized to each server's probabilities (n, M, N+1).
+        # A rule maps states (n, width) and operating flags (n, N) to `Decisions`.
         self.line = checked_line(line)
         self.randomized = randomized
         self._rule = rule
@@ -78,12 +80,12 @@ class Policy:
         return bound
 
     def _codec_for(self, observations: Array) -> Codec:
-        gaps = len(self.line.buffers)
+        layout = layout_of(self.line)
         width = observations.shape[-1] if observations.ndim in (1, 2) else None
         kind = observations.dtype.kind
         fitting = {
-            "features": kind == "f" and width == 2 * gaps + 1,
-            "counts": kind in "iu" and width == gaps,
+            "features": kind == "f" and width == count_features(layout),
+            "counts": kind in "iu" and width == layout.width,
             "index": kind in "iu" and observations.ndim <= 1,
         }
         for mode, fits in fitting.items():
@@ -93,19 +95,24 @@ class Policy:
                 return self._codecs[mode]
         raise ValueError(
             f"an observation of shape {observations.shape} and type {observations.dtype} does not fit this "
-            f"policy's line of {gaps + 1} stations; pass what its environment returned, "
+            f"policy's line of {self.line.n_stations} stations; pass what its environment returned, "
             "after setting that environment's modes with policy.for_env(env)"
         )
 
-    def _decide(self, states: Array, operating: Array) -> Array:
+    def _decide(self, states: Array, operating: Array) -> Decisions:
         if len(states) <= _CHUNK:
             return self._rule(states, operating)
         chunks = range(0, len(states), _CHUNK)
-        return np.concatenate([self._rule(states[k : k + _CHUNK], operating[k : k + _CHUNK]) for k in chunks])
+        return joined([self._rule(states[k : k + _CHUNK], operating[k : k + _CHUNK]) for k in chunks])
 
     def _draw(self, states: Array) -> Array:
         decisions = self._decide(states, operating_flags(self.line, states))
         if self._random is None:
+            return likeliest(decisions)
+        if isinstance(decisions, Lottery):  # the first of exponential clocks to ring
+            clocks = self._random.standard_exponential(len(decisions.rows))
+            return likeliest(decisions._replace(chances=decisions.chances / clocks))
+        if decisions.ndim == 2:
             return decisions
         totals = decisions.cumsum(axis=2)
         draws = self._random.random((*decisions.shape[:2], 1)) * totals[:, :, -1:]
@@ -122,33 +129,17 @@ class TableRule:
     def __call__(self, states: Array, operating: Array) -> Array:
         return self.table[state_space(self.line).index(states)]
 
+    def for_line(self, line: Line) -> Self:
+        pairs = zip(layout_of(line).posts, layout_of(self.line).posts, strict=True)
+        if any(set(posts) - set(known) for posts, known in pairs):
+            raise ValueError(
+                "this line has skills that the policy's own lacks, so its servers can be in places that the "
+                "policy does not know; make a policy for this line"
+            )
+        return self
+
 
 def tabulate(policy: Policy) -> Array:
-    """The policy's decision in every state of its line."""
+    """The policy's assignment, or its likeliest, in every state of its line."""
     space = state_space(policy.line)
-    return policy._decide(space.states, space.operating)
-
-
-def decider(line: Line, policy: Any) -> Rule:
-    """The batch form of a `Policy`, an agent, or any function from a state to an assignment."""
-    if isinstance(getattr(policy, "policy", None), Policy):
-        policy = policy.policy
-    if isinstance(policy, Policy):
-        if _shape(policy.line) != _shape(checked_line(line)):
-            raise ValueError(
-                f"the policy was made for {_shape(policy.line)}, but this line has {_shape(line)}; "
-                "use it on a line of that shape, or make one for this line"
-            )
-        check_same_order(line, policy.line, "the policy")
-        refit = getattr(policy._rule, "for_line", None)  # a rule that works out a mask needs this line's
-        return policy._decide if refit is None else Policy(line, refit(line))._decide
-    if not callable(policy):
-        raise ValueError(
-            f"{shown(policy)} is not a policy; pass a function from a state to an assignment, "
-            "or use tandem_agents.score for a Stable-Baselines3 model"
-        )
-    return FunctionRule(checked_line(line), policy)
-
-
-def _shape(line: Line) -> str:
-    return f"{line.n_servers} servers, {line.n_stations} stations and buffers {list(line.buffers)}"
+    return likeliest(policy._decide(space.states, space.operating))

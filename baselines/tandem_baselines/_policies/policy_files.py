@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tandem_baselines._policies.policy import Policy, TableRule, decider, tabulate
+from tandem_baselines._policies.fitting import for_line
+from tandem_baselines._policies.policy import Policy, TableRule, tabulate
 from tandem_env import Line, TooLargeError
 from tandem_env._files import (
     Cell,
@@ -25,7 +26,7 @@ from tandem_env._files import (
     write_csv,
     write_json,
 )
-from tandem_env._model import MAX_NAME_LENGTH, checked_line, line_fields, state_space
+from tandem_env._model import MAX_NAME_LENGTH, checked_line, layout_of, line_fields, state_names, state_space
 from tandem_env._support import Array
 
 MAX_SAVED_STATES = 2_000_000
@@ -48,13 +49,16 @@ def save_policy(policy: Policy, path: PathLike) -> None:
         raise ValueError("only a deterministic Policy can be saved; pass one such as solve(line).policy")
     line = policy.line
     check_savable(line, path)
-    space, stamp = state_space(line), header("policy")
+    space, stamp = state_space(line), header("policy", line)
     states, table = space.states.tolist(), tabulate(policy).tolist()
     if Path(path).suffix.lower() == ".json":
         write_json(path, {**stamp, "line": line_fields(line), "states": states, "assignments": table}, None)
         return
     places = _place_names(line)
     top = [list(stamp.values()), _column_names(line)]
+    layout = layout_of(line)
+    for state in states:
+        state[layout.gaps : layout.first_flag] = (places[j] for j in state[layout.gaps : layout.first_flag])
     write_csv(path, top + [[*s, *(places[j] for j in row)] for s, row in zip(states, table, strict=True)])
 
 
@@ -63,16 +67,18 @@ def load_policy(path: PathLike, line: Line | None = None) -> Policy:
     with naming(path):
         limit = MAX_FILE_BYTES
         if line is not None:
-            row_bytes = 40 * checked_line(line).n_stations + 4 * MAX_NAME_LENGTH * line.n_servers
+            row_bytes = 40 * checked_line(line).n_stations + 8 * MAX_NAME_LENGTH * line.n_servers
             limit = min(limit, 2**25 + line.n_states * row_bytes)
         text = decode(read_bytes(path, limit))
         if text.lstrip().startswith("{"):
             document = checked_document(parse_json(text), "policy", ("line", "states", "assignments"))
             policy = _tabulated(stored_line(document["line"]), document["states"], document["assignments"])
-            return policy if line is None else Policy(line, decider(line, policy))
+            return policy if line is None else for_line(line, policy)
         if line is None:
             raise ValueError("is not JSON, and a CSV policy holds no rates; pass its line too")
-        return _tabulated(line, *_read_table(text, line))
+        own, states, table = _read_table(text, line)
+        policy = _tabulated(own, states, table)
+        return for_line(line, policy)
 
 
 def _place_names(line: Line) -> list[str]:
@@ -80,21 +86,23 @@ def _place_names(line: Line) -> list[str]:
 
 
 def _column_names(line: Line) -> list[str]:
-    return [*(f"jobs for {name}" for name in line.station_names[1:]), *line.server_names]
+    return [*state_names(line), *line.server_names]
 
 
 def _key(text: str) -> str:
     return tidy(text).lstrip("' ").casefold()
 
 
-def _read_table(text: str, line: Line) -> tuple[list[list[int]], list[list[int]]]:
+def _read_table(text: str, line: Line) -> tuple[Line, list[list[int]], list[list[int]]]:
     rows = ([cell for cell in row if cell.text] for row in split_rows(text)[1])
     stamp = header("policy")
     mark = next((row for row in rows if _key(row[0].text) == stamp["format"]), None)
     if mark is None or len(mark) < 2:
         raise ValueError(f"has no row '{stamp['format']},{stamp['version']}'; make one with solve --out")
     check_version(_whole(mark[1]))
-    expected, found = [_key(name) for name in _column_names(line)], [_key(c.text) for c in next(rows, [])]
+    found = [_key(cell.text) for cell in next(rows, [])]
+    line = _line_with_columns(line, found)
+    expected, layout = [_key(name) for name in _column_names(line)], layout_of(line)
     if len(found) != len(expected) or (sum(n.startswith("jobs for ") for n in found) < len(line.buffers)):
         raise ValueError(f"needs the columns {', '.join(_column_names(line))}; use it with its own line")
     # Names decide the order where they are this line's. Otherwise the places do.
@@ -106,15 +114,31 @@ def _read_table(text: str, line: Line) -> tuple[list[list[int]], list[list[int]]
         for j, name in enumerate(names)
     }
     places["idle"] = 0
-    gaps, states, table = len(line.buffers), [], []
+    posts, states, table = range(layout.gaps, layout.first_flag), [], []
     for row in rows:
         if len(row) != len(expected):
             raise ValueError(
                 f"row {row[0].row} has {len(row)} filled cells, not {len(expected)}; complete it"
             )
-        states.append([_whole(row[column]) for column in order[:gaps]])
-        table.append([_place(row[column], places) for column in order[gaps:]])
-    return states, table
+        states.append(
+            [
+                _place(row[column], places) if k in posts else _whole(row[column])
+                for k, column in enumerate(order[: layout.width])
+            ]
+        )
+        table.append([_place(row[column], places) for column in order[layout.width :]])
+    return line, states, table
+
+
+def _line_with_columns(line: Line, found: list[str]) -> Line:
+    """A sheet with no columns for positions or breakdowns was made for the line without them."""
+    if len(found) == len(_column_names(line)):
+        return line
+    if not any(name.endswith(" is at") for name in found):
+        line = line.replace(move_time=0)
+    if not any(name.endswith(" is down") for name in found):
+        line = line.replace(uptime=None, repair_time=None)
+    return line
 
 
 def _whole(cell: Cell) -> int:
@@ -135,7 +159,7 @@ def _place(cell: Cell, places: dict[str, int]) -> int:
 
 
 def _tabulated(line: Line, states: Any, assignments: Any) -> Policy:
-    counts = _whole_numbers(states, line.n_states, len(line.buffers), "states")
+    counts = _whole_numbers(states, line.n_states, layout_of(line).width, "states")
     places = _whole_numbers(assignments, line.n_states, line.n_servers, "assignments")
     order = np.lexsort(counts.T[::-1])
     wrong = (counts[order] != state_space(line).states).any(axis=1)

@@ -1,10 +1,12 @@
 """Ordered lists of stations, which most rules are built from."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from tandem_env._support import Array, compiled
+from tandem_baselines._policies.programs import ProgramRule, decides
+from tandem_env._support import Array, pickled_part
 
 
 def padded_lists(rates: Array, lists: Sequence[Sequence[int]]) -> Array:
@@ -16,13 +18,21 @@ def padded_lists(rates: Array, lists: Sequence[Sequence[int]]) -> Array:
     return padded
 
 
-@compiled
-def first_operating(lists: Array, operating: Array) -> Array:
-    assignments = np.zeros((len(operating), len(lists)), np.uint8)
-    for state in range(len(operating)):
-        for server in range(len(lists)):
-            for station in lists[server]:
-                if station and operating[state, np.int64(station) - 1]:
-                    assignments[state, server] = station
-                    break
-    return assignments
+@pickled_part
+class Lists(NamedTuple):
+    stations: Array
+
+
+@decides(Lists)
+def _first_operating(program: Lists, state: Array, operating: Array, assignment: Array) -> None:
+    for server in range(len(assignment)):
+        assignment[server] = 0
+        for station in program.stations[server]:
+            if station == 0 or operating[np.uint64(station) - np.uint64(1)]:
+                assignment[server] = station
+                break
+
+
+@pickled_part
+def follow_lists(lists: Array, states: Array, operating: Array) -> Array:
+    return ProgramRule(Lists(lists), len(lists))(states, operating)

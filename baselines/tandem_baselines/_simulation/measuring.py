@@ -3,8 +3,8 @@
 from typing import Any
 
 from tandem_baselines._exact import evaluate, solve
-from tandem_baselines._policies import Policy
-from tandem_baselines._simulation.simulator import simulate
+from tandem_baselines._policies import Policy, for_line, heuristics
+from tandem_baselines._simulation.estimates import simulate
 from tandem_env import Line, capacity
 
 MAX_EXACT_STATES = 1_000_000
@@ -32,3 +32,13 @@ def reference(line: Line) -> tuple[str, float]:
 def default_policy_name(line: Line) -> str:
     """For work that a line of any size allows."""
     return "optimal" if is_quick_to_solve(line) else "prices"
+
+
+def frictionless_policy(line: Line) -> Policy:
+    """The optimum under the paper's model. On this line, it shows what ignoring the frictions costs."""
+    return for_line(line, solve(line.without_frictions()).policy)
+
+
+def rivals(line: Line) -> dict[str, Policy]:
+    """What to set beside the optimum."""
+    return {**({"frictionless": frictionless_policy(line)} if line.has_frictions else {}), **heuristics(line)}

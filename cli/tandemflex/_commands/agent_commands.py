@@ -17,12 +17,17 @@ from tandemflex._commands.options import (
     Buffers,
     Encoding,
     Jobs,
+    MoveTime,
+    RepairTime,
     Scheduler,
     Seed,
+    Teamwork,
     Times,
+    Uptime,
     chosen_line,
     solved,
     takes_line,
+    with_frictions,
 )
 from tandemflex._output import describe, number, percent, printable, progress_bar, show_comparison, show_json
 
@@ -114,6 +119,10 @@ def benchmark(
     buffers: Buffers = None,
     times: Times = False,
     encoding: Encoding = None,
+    teamwork: Teamwork = None,
+    move_time: MoveTime = None,
+    uptime: Uptime = None,
+    repair_time: RepairTime = None,
     out: Annotated[Path, Option(metavar="FOLDER", help="Saved runs there are reused.")] = Path(
         "benchmark-results"
     ),
@@ -133,6 +142,8 @@ def benchmark(
             random, line_seed, servers=servers, stations=stations, max_buffer=max_buffer
         )
         lines |= {f"random {line_seed}.{k}": line for k, line in enumerate(drawn, 1)}
+    frictions = {"teamwork": teamwork, "move_time": move_time, "uptime": uptime, "repair_time": repair_time}
+    lines = {name: with_frictions(line, **frictions) for name, line in lines.items()}
     outputs = [out / name for name in ("report.html", "results.json", "results.csv")]
     check_apart(outputs, [*names, *(entry.rpartition(":")[0] for entry in learners or ())])
     with progress_bar("benchmark") as update:

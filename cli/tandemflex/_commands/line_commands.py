@@ -8,6 +8,7 @@ from typer import Option
 import tandem_baselines as baselines
 from tandem_baselines._exact import compare
 from tandem_baselines._policies import check_savable
+from tandem_baselines._simulation import rivals
 from tandem_env import Line, capacity
 from tandem_env._files import check_destination
 from tandem_env._model import state_space
@@ -23,6 +24,7 @@ from tandemflex._commands.options import (
     takes_line,
 )
 from tandemflex._output import (
+    bound_label,
     describe,
     fields_of,
     number,
@@ -70,7 +72,7 @@ def solve(
     print(describe(line))
     print(f"Optimal throughput: {number(best.throughput)} jobs per unit of time")
     print(f"Proved between {best.bounds[0]:.12g} and {best.bounds[1]:.12g}")
-    print(f"With unlimited buffers: {number(bound)} (this line reaches {percent(best.throughput / bound)})\n")
+    print(f"{bound_label(line)}: {number(bound)} (this line reaches {percent(best.throughput / bound)})\n")
     show_policy(best.policy)
     for path in filter(None, (out, plot)):
         print(f"Wrote {printable(str(path))}")
@@ -84,7 +86,7 @@ def evaluate(
     chosen = None if policy in (None, "optimal") and agent is None else chosen_policy(line, policy, agent)
     best = solved(line)
     if policy is None and agent is None:
-        results = compare(line, {"optimal": best.policy, **baselines.heuristics(line)}, best.throughput)
+        results = compare(line, {"optimal": best.policy, **rivals(line)}, best.throughput)
         if as_json:
             return show_json("evaluate", line=line, optimal=best.throughput, policies=results)
         return show_comparison(line, results)
@@ -131,7 +133,10 @@ def simulate(
     print(f"Throughput of {printable(name)} with {printable(service)} work: {number(result.throughput)}")
     print(f"95% interval: {' to '.join(map(number, result.interval))}, from {result.jobs:,} jobs")
     print(f"That is {percent(result.throughput / bound)} of the LP bound, {number(bound)}")
-    if result.stalled:
+    if not result.stalled:
+        print()
+        show_time_use(line, result)
+    else:
         print(f"The policy stalled for good in {result.stalled:.0%} of the runs, which count as 0")
 
 
@@ -141,7 +146,7 @@ def render(
     policy: PolicyName = None,
     agent: AgentFolder = None,
     out: Annotated[Path, Option(help="The GIF to write.")] = Path("line.gif"),
-    frames: Annotated[int, Option(help="One frame for each finished operation.")] = 60,
+    frames: Annotated[int, Option(help="One frame for each event.")] = 60,
     seed: Seed = 0,
 ) -> None:
     """Write a GIF of a policy at work."""

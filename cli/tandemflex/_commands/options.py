@@ -11,10 +11,11 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import tandem_baselines as baselines
-from tandem_baselines._policies import HEURISTICS, decider
-from tandem_baselines._simulation import default_policy_name
+from tandem_baselines._policies import HEURISTICS, for_line
+from tandem_baselines._simulation import default_policy_name, frictionless_policy
 from tandem_env import PRESETS, Line, load_line, preset
 from tandem_env._files import check_apart, from_times
+from tandem_env._model import FRICTION_DEFAULTS
 from tandem_env._support import one_of, shown
 from tandemflex._output import POLICY_LABELS, progress_bar
 
@@ -36,6 +37,16 @@ PolicyName = Annotated[
 ]
 
 
+def _friction(meaning: str) -> Any:
+    return Option(help=f"{meaning} One number, or one for each station.", rich_help_panel="Frictions")
+
+
+Teamwork = Annotated[str | None, _friction("What a second worker adds, from 0 (one to a machine) to 1.")]
+MoveTime = Annotated[str | None, _friction("The mean time to walk to a station and set up.")]
+Uptime = Annotated[str | None, _friction("The mean time between breakdowns; - for never.")]
+RepairTime = Annotated[str | None, _friction("The mean time to repair; - for never.")]
+
+
 def chosen_line(
     source: Annotated[
         str | None,
@@ -46,7 +57,37 @@ def chosen_line(
     buffers: Buffers = None,
     times: Times = False,
     encoding: Encoding = None,
+    teamwork: Teamwork = None,
+    move_time: MoveTime = None,
+    uptime: Uptime = None,
+    repair_time: RepairTime = None,
     default: Line | None = None,
+) -> Line:
+    line = _named_line(source, preset_name, rates, buffers, times, encoding, default)
+    return with_frictions(
+        line, teamwork=teamwork, move_time=move_time, uptime=uptime, repair_time=repair_time
+    )
+
+
+def with_frictions(line: Line, **flags: str | None) -> Line:
+    changes = {}
+    for name, text in flags.items():
+        if text is not None:
+            blank = FRICTION_DEFAULTS[name]
+            changes[name] = one_or_list(parse_numbers(text, "--" + name.replace("_", "-"), blank))
+    if changes.get("uptime", 0) is None:
+        changes.setdefault("repair_time", None)
+    return line.replace(**changes) if changes else line
+
+
+def _named_line(
+    source: str | None,
+    preset_name: str | None,
+    rates: str | None,
+    buffers: str | None,
+    times: bool,
+    encoding: str | None,
+    default: Line | None,
 ) -> Line:
     if sum(given is not None for given in (source, preset_name, rates)) > 1:
         raise ValueError("give only one of a line, --preset and --rates")
@@ -104,11 +145,14 @@ def _check_outputs(options: dict[str, Any]) -> None:
     check_apart(outputs, [path for path in inputs if path.is_file()])
 
 
-def parse_numbers(text: str, option: str) -> list[Any]:
+def parse_numbers(text: str, option: str, blank: Any = 0) -> list[Any]:
     values: list[Any] = []
     for entry in re.split(r"\s*,\s*|\s+", text.strip("[] \t")):
+        if entry == "-" or (blank is None and entry.lower() in ("", "none", "null", "never")):
+            values.append(blank)
+            continue
         try:
-            value = 0.0 if entry == "-" else float(entry)
+            value = float(entry)
         except ValueError:
             raise ValueError(f"{option} has {shown(entry)}; give numbers with commas between them") from None
         values.append(int(value) if value.is_integer() and abs(value) < 1e15 else value)
@@ -124,16 +168,18 @@ def chosen_policy(line: Line, name: str | None, agent: Any, seed: int = 0) -> tu
     if agent is not None:
         if name is not None:
             raise ValueError("give --policy or --agent, not both")
-        return "agent", baselines.Policy(line, decider(line, agent))
+        return "agent", for_line(line, agent)
     name = default_policy_name(line) if name is None else name
     if name.startswith("priority:"):
         lists = [parse_numbers(part, "--policy") for part in re.split("[;/]", name.partition(":")[2])]
         return name, baselines.priority_policy(line, lists)
-    names = ["optimal", *HEURISTICS]
+    names = ["optimal", "frictionless", *HEURISTICS]
     if name not in names and (Path(name).suffix or Path(name).exists()):
         return name, baselines.load_policy(name, line)
     if one_of(name, names, "policy") == "optimal":
         return name, solved(line).policy
+    if name == "frictionless":
+        return name, frictionless_policy(line)
     return name, baselines.random_policy(line, seed) if name == "random" else HEURISTICS[name](line)
 
 

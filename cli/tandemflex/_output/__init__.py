@@ -7,7 +7,7 @@ from tandemflex._output.animation import save_animation
 from tandemflex._output.study_tables import show_advice, show_studies
 from tandemflex._output.tables import show_comparison, show_policy, show_time_use
 from tandemflex._output.terminal import fields_of, printable, progress_bar, show_json
-from tandemflex._output.wording import POLICY_LABELS, describe, in_command_terms, number, percent
+from tandemflex._output.wording import POLICY_LABELS, bound_label, describe, in_command_terms, number, percent
 
 if TYPE_CHECKING:
     from tandemflex._output.plots import save_policy_map
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "POLICY_LABELS",
+    "bound_label",
     "describe",
     "fields_of",
     "in_command_terms",

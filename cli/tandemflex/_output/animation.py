@@ -16,8 +16,8 @@ def save_animation(policy: Policy, path: Path, frames: int, seed: int) -> None:
     line, scenes = policy.line, []
     departures, held = 0, 0
     for event in sample_path(line, policy, whole_number(frames, "--frames", 1, 2000) - 1, seed=seed):
-        departures += sum(event.state) < held
-        held = sum(event.state)
+        departures += sum(event.state[: line.n_stations - 1]) < held
+        held = sum(event.state[: line.n_stations - 1])
         scenes.append(Scene(line, event.state, policy(event.state), departures))
     first = scenes[0].picture()
     if first.width * first.height * len(scenes) > _MOST_PIXELS:

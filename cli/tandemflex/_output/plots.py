@@ -18,7 +18,7 @@ from tandem_baselines import Policy
 from tandem_baselines._policies import tabulate
 from tandem_env import Line
 from tandem_env._files import replacing
-from tandem_env._model import state_space
+from tandem_env._model import layout_of, state_space
 from tandem_env._support import Array
 from tandemflex._output.wording import POLICY_LABELS, place
 
@@ -53,11 +53,13 @@ def save_policy_map(policy: Policy, path: Path) -> None:
 
 @_plain_text()
 def policy_maps(line: Line, tables: Mapping[str, Array], kind: str = "png") -> bytes:
-    """A panel for each policy and server over the first two counts. Later buffers are held half full."""
+    """A panel for each policy and server over the first two counts. The rest of the state is held."""
     states = state_space(line).states
-    held = [buffer // 2 + 1 for buffer in line.buffers[2:]]
-    in_view = (states[:, 2:] == held).all(axis=1)
-    cells = np.pad(states[in_view, :2], ((0, 0), (0, max(0, 3 - line.n_stations))))
+    layout = layout_of(line)
+    drawn = min(layout.gaps, 2)
+    held = [*(buffer // 2 + 1 for buffer in line.buffers[2:]), *layout.start[layout.gaps :]]
+    in_view = (states[:, drawn:] == held).all(axis=1)
+    cells = np.pad(states[in_view, :drawn], ((0, 0), (0, max(0, 3 - line.n_stations))))
     colours = ["#dddddd", *(_COLOURS[j % len(_COLOURS)] for j in range(line.n_stations))]
     panels = [(label, table, i) for i in range(line.n_servers) for label, table in tables.items()]
     columns = min(len(panels), _PANELS_PER_ROW)
@@ -85,11 +87,18 @@ def policy_maps(line: Line, tables: Mapping[str, Array], kind: str = "png") -> b
     keys = [Patch(color=colours[j], label=f"{j} = {_short(place(line, j))}") for j in sorted(used)]
     figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 2 * columns), frameon=False)
     if held:
-        fixed = ", ".join(
-            f"{count} for {_short(name)}" for count, name in zip(held, line.station_names[3:], strict=True)
-        )
-        figure.suptitle(f"The other counts of jobs: {fixed}", fontsize=10, wrap=True)
+        figure.suptitle(_held_in_words(line, held[: layout.gaps - drawn]), fontsize=10, wrap=True)
     return _encoded(figure, kind)
+
+
+def _held_in_words(line: Line, counts: list[int]) -> str:
+    layout, names = layout_of(line), [_short(name) for name in line.station_names]
+    parts = [f"{count} jobs for {name}" for count, name in zip(counts, names[3:], strict=True)]
+    parts += [
+        f"{_short(who)} at {names[posts[0] - 1]}"
+        for who, posts in zip(line.server_names, layout.posts, strict=False)
+    ]
+    return "With " + ", ".join(parts + ["nothing down"] * bool(layout.breakable))
 
 
 @_plain_text()

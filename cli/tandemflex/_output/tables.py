@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from tandem_baselines import Evaluation, Policy
+from tandem_baselines import Evaluation, Policy, Simulation
 from tandem_baselines._policies import tabulate
 from tandem_env import Line
-from tandem_env._model import state_space
+from tandem_env._model import state_names, state_space
 from tandemflex._output.terminal import show_table
 from tandemflex._output.wording import POLICY_LABELS, describe, number, percent, place
 
@@ -24,19 +24,27 @@ def show_comparison(line: Line, results: list[dict[str, Any]]) -> None:
     show_table(describe(line), ["policy", "exact throughput", "of the optimum"], rows)
 
 
-def show_time_use(line: Line, result: Evaluation) -> None:
-    columns = zip(line.station_names, *result.server_time, result.blocked, result.starved, strict=True)
-    rows = [[name, *map(percent, shares)] for name, *shares in columns]
-    rows.append(["idle", *(percent(max(1 - sum(times), 0)) for times in result.server_time), "", ""])
-    show_table("Share of the time", ["station", *line.server_names, "blocked", "starved"], rows)
+def show_time_use(line: Line, result: Evaluation | Simulation) -> None:
+    stations = {"blocked": result.blocked, "starved": result.starved} | (
+        {"down": result.down} if any(line.uptime) else {}
+    )
+    columns = zip(line.station_names, *result.server_time, *stations.values(), strict=True)
+    rows, blanks = [[name, *map(percent, shares)] for name, *shares in columns], [""] * len(stations)
+    if line.move_time[0]:
+        rows.append(["moving", *map(percent, result.moving), *blanks])
+    busy = (sum(times) + moving for times, moving in zip(result.server_time, result.moving, strict=True))
+    rows.append(["idle", *(percent(max(1 - share, 0)) for share in busy), *blanks])
+    if line.move_time[0]:
+        rows.append(["moves per unit of time", *(f"{moves:.3g}" for moves in result.moves), *blanks])
+    show_table("Share of the time", ["station", *line.server_names, *stations], rows)
 
 
 def show_policy(policy: Policy) -> None:
     """As a list, a grid or a summary: the fullest form that a person can still take in."""
     line, space = policy.line, state_space(policy.line)
     table = tabulate(policy)
-    counts = [f"jobs for {name}" for name in line.station_names[1:]]
-    changes = np.flatnonzero((table[1:] != table[:-1]).any(axis=1)) + 1 if line.n_stations == 2 else None
+    counts = state_names(line)
+    changes = np.flatnonzero((table[1:] != table[:-1]).any(axis=1)) + 1 if len(counts) == 1 else None
     if changes is not None and len(changes) < _MOST_RUNS:
         spans = zip([0, *changes], [*(changes - 1), len(table) - 1], strict=True)
         rows = [[f"{a} to {b}" if a < b else str(a), *(place(line, j) for j in table[a])] for a, b in spans]
@@ -45,7 +53,7 @@ def show_policy(policy: Policy) -> None:
         pairs = zip(space.states, table, strict=True)
         rows = [[*map(str, state), *(place(line, j) for j in stations)] for state, stations in pairs]
         show_table("Who works where", [*counts, *line.server_names], rows, 100)
-    elif line.n_stations == 3 and space.states.max() < _MOST_GRID_COUNTS:
+    elif len(counts) == line.n_stations - 1 == 2 and space.states.max() < _MOST_GRID_COUNTS:
         grid = np.full(space.states.max(axis=0) + 1, "", object)
         grid[tuple(space.states.T)] = [",".join(str(j or "-") for j in stations) for stations in table]
         if line.station_names != line.replace(station_names=None).station_names:

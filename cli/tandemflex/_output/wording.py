@@ -14,6 +14,9 @@ POLICY_LABELS = {
     "fastest": "fastest station",
     "last": "last station first",
     "random": "random",
+    "stay": "stay while you can work",
+    "fixed": "fixed posts",
+    "frictionless": "optimal if frictions are ignored",
 }
 
 
@@ -55,7 +58,24 @@ def describe(line: Line) -> str:
     buffers = f"of {line.buffers[0]}" if len(set(line.buffers)) == 1 else list(line.buffers)
     return (
         f"{line.n_servers} server{'s' * (line.n_servers > 1)}, {line.n_stations} stations, "
-        f"buffers {buffers}, {state_count_text(line.n_states)} states"
+        f"buffers {buffers}, {_frictions(line)}{state_count_text(line.n_states)} states"
+    )
+
+
+def _frictions(line: Line) -> str:
+    found = {
+        "limited teamwork": min(line.teamwork) < 1,
+        "move times": line.move_time[0],
+        "breakdowns": any(line.uptime),
+    }
+    return "".join(f"{name}, " for name, present in found.items() if present)
+
+
+def bound_label(line: Line) -> str:
+    return (
+        "With unlimited buffers"
+        + " and no time to move" * bool(line.move_time[0])
+        + ", at most" * line.has_frictions
     )
 
 

@@ -8,7 +8,7 @@ from tandem_baselines._exact.bellman import new_search
 from tandem_baselines._exact.elimination import pattern_for
 from tandem_baselines._exact.policy_iteration import policy_iteration
 from tandem_env import Line, TooLargeError, capacity, preset
-from tandem_env._model import state_space
+from tandem_env._model import rulebook, state_space
 
 methods = pytest.mark.parametrize("method", ["auto", "policy_iteration", "value_iteration"])
 
@@ -51,7 +51,7 @@ def test_policy_iteration_recovers_from_several_closed_classes(monkeypatch):
     # Under these values the greedy policy cycles in 0-1, in 3-4 and in 6-7.
     start = np.array([[0.0, 0, -9, 0, 0, -9, 0, 0], [0] * 8])
     monkeypatch.setattr("tandem_baselines._exact.policy_iteration.priced_values", lambda *_: (start, 2.0))
-    search = new_search(space, np.array(line.rates), 1e-8)
+    search = new_search(space, rulebook(line), 1e-8)
     table = search.assignments
     steps = policy_iteration(space, pattern_for(space), search)
     next(steps)
@@ -78,7 +78,8 @@ def test_speed_times_ease_makes_every_busy_policy_optimal(buffers, decades):
     speeds, ease = np.logspace(0, decades, 3), random.permutation(np.logspace(0, decades, len(buffers) + 1))
     line, truth = Line(np.outer(speeds, ease), buffers), speeds.sum() / (1 / ease).sum()
     assert_proves(solve(line), truth)
-    for policy in heuristics(line).values():
+    busy = [policy for name, policy in heuristics(line).items() if name != "fixed"]
+    for policy in busy:
         assert evaluate(line, policy).throughput == pytest.approx(truth, rel=1e-9)
 
 

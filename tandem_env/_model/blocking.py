@@ -1,4 +1,4 @@
-"""The rules of the line. Environments, solver and simulator all derive from these functions.
+"""How jobs fill the line and block its stations. `events` has the rest of the rules.
 
 Count k holds the jobs finished at station k and not yet finished at station k + 1. Stations
 are indexed from 0 here, except in assignments, where 0 means idle.
@@ -23,14 +23,6 @@ def count_change(k: Any, station: Any) -> Any:
     return 1 * (k == station) - 1 * (k + 1 == station)
 
 
-def station_flags(states: Array, buffers: Array) -> tuple[Array, Array]:
-    """Which stations are blocked and which operate, each of shape (states, N)."""
-    blocked = np.empty((len(states), len(buffers) + 1), np.bool_)
-    operating = np.empty_like(blocked)
-    mark_stations(states, buffers, blocked, operating)
-    return blocked, operating
-
-
 @compiled
 def mark_stations(states: Array, buffers: Array, blocked: Array, operating: Array) -> None:
     """Work backwards from the last station, which is never blocked."""
@@ -46,7 +38,3 @@ def mark_stations(states: Array, buffers: Array, blocked: Array, operating: Arra
             works[row] = np.uint8(counts[row] > 0) > after[row]
     for row in range(len(states)):
         working[row, 0] = held[row, 0] ^ 1
-
-
-def starved_flags(states: Array) -> Array:
-    return np.column_stack([np.zeros(len(states), bool), states == 0])

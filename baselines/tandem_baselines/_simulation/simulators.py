@@ -1,0 +1,164 @@
+"""Three ways to ask a policy in a simulation: through Python, from a table, or as a compiled program."""
+
+from typing import Any
+
+import numpy as np
+
+from tandem_baselines._exact import TimeUse
+from tandem_baselines._policies import decider, program_of
+from tandem_baselines._simulation.runs import (
+    Log,
+    Runs,
+    Table,
+    Window,
+    World,
+    advance_by_program,
+    advance_by_table,
+    advance_once,
+)
+from tandem_baselines._simulation.work import draw_work, work_table
+from tandem_env import Line
+from tandem_env._model import (
+    Decisions,
+    State,
+    buffer_sizes,
+    checked_state,
+    event_rates,
+    happen,
+    joined,
+    layout_of,
+    operating_flags,
+    rulebook,
+    state_space,
+)
+from tandem_env._support import Array, whole_number
+
+_MOST_TABULATED_STATES = 100_000
+_QUIET_EVENTS = 500  # after so many moves and breakdowns with no job finished, look for a stall
+_STATES_TO_SEARCH = 20_000
+
+
+class Simulator:
+    """Asks the policy for all runs at once, event by event."""
+
+    events_per_call = 50
+
+    def __init__(
+        self, line: Line, policy: Any, runs: Runs, world: World, random: np.random.Generator
+    ) -> None:
+        self.runs, self._world, self._random = runs, world, random
+        self._line, self._decide = line, decider(line, policy)
+        self._due, self._use = np.empty(len(world.events)), TimeUse(line)
+
+    def advance(self, window: Window, events: int | None = None) -> bool:
+        """Give each run up to so many events; false once all have stalled or passed the window."""
+        self._advance(window, events or self.events_per_call)
+        runs = self.runs
+        for run in np.flatnonzero(runs.quiet > _QUIET_EVENTS):
+            runs.stalled[run], runs.quiet[run] = self._is_stuck(runs.states[run]), 0
+        return bool(((runs.departures < window.last) & ~runs.stalled).any())
+
+    def time_use(self) -> TimeUse:
+        return self._use
+
+    def _advance(self, window: Window, events: int) -> None:
+        visited, decided, times = [], [], np.empty((events, len(self.runs.states)))
+        for waits in times:
+            states = self.runs.states.copy()
+            decisions, speeds = self._ask(states)
+            advance_once(self.runs, self._world, speeds, self._due, window, waits, self._random)
+            visited.append(states)
+            decided.append(decisions)
+        self._count(np.concatenate(visited), joined(decided), times.ravel())
+
+    def _ask(self, states: Array) -> tuple[Decisions, Array]:
+        operating = operating_flags(self._line, states)
+        decisions = self._decide(states, operating)
+        return decisions, event_rates(self._world.book, states, operating, decisions)
+
+    def _count(self, states: Array, decisions: Decisions, times: Array) -> None:
+        self._use.add(states, layout_of(self._line).flags(states, self._world.buffers), decisions, times)
+
+    def _is_stuck(self, state: Array) -> bool:
+        """Moves and breakdowns can go on for ever. See whether any state that they lead to finishes a job."""
+        world, seen, frontier = self._world, {state.tobytes()}, [state]
+        while frontier and len(seen) < _STATES_TO_SEARCH:
+            states, frontier = np.array(frontier), []
+            speeds = self._ask(states)[1]
+            if speeds[:, : self._line.n_stations].any():
+                return False
+            for row, event in np.argwhere(speeds).tolist():
+                following = states[row].copy()
+                happen(world.book.frictions, following, len(world.buffers), *world.events[event])
+                if following.tobytes() not in seen:
+                    seen.add(following.tobytes())
+                    frontier.append(following)
+        return True
+
+
+class _Tabulated(Simulator):
+    events_per_call = 100_000
+
+    def __init__(self, line: Line, *arguments: Any) -> None:
+        super().__init__(line, *arguments)
+        space = self._space = state_space(line)
+        self._decisions, speeds = self._ask(space.states)
+        self._table = Table(speeds, space.successors, space.index(self.runs.states), np.zeros(len(space)))
+
+    def time_use(self) -> TimeUse:
+        use, space = TimeUse(self._line), self._space
+        use.add(space.states, (space.blocked, space.operating), self._decisions, self._table.times)
+        return use
+
+    def _advance(self, window: Window, events: int) -> None:
+        advance_by_table(self.runs, self._world, self._table, self._due, window, events, self._random)
+
+
+class Compiled(Simulator):
+    events_per_call = 500
+
+    def __init__(self, line: Line, policy: Any, *arguments: Any) -> None:
+        super().__init__(line, policy, *arguments)
+        self._program, size = program_of(line, policy), self.events_per_call * len(self.runs.states) + 1
+        states = np.empty((size, self.runs.states.shape[1]), np.int32)
+        self._log = Log(states, np.empty((size, line.n_servers), np.uint8), np.empty(size))
+
+    def _advance(self, window: Window, events: int) -> None:
+        logged = advance_by_program(
+            self.runs, self._world, self._program, self._log, window, events, self._random
+        )
+        self._count(*(part[:logged] for part in self._log))
+
+
+def simulator_for(
+    line: Line, policy: Any, count: int, work: Array, seed: int | None, start: State | None = None
+) -> Simulator:
+    random = np.random.default_rng(seed if seed is None else whole_number(seed, "the seed"))
+    world = world_of(line, work)
+    runs = new_runs(
+        world,
+        np.tile(layout_of(line).start if start is None else checked_state(line, start), (count, 1)),
+        random,
+    )
+    if line.n_states <= _MOST_TABULATED_STATES:
+        return _Tabulated(line, policy, runs, world, random)
+    return (Simulator if program_of(line, policy) is None else Compiled)(line, policy, runs, world, random)
+
+
+def world_of(line: Line, work: Array) -> World:
+    events = np.argwhere(rulebook(line).columns >= 0)
+    exponential = (
+        work_table(len(events) - len(work), "exponential", None) if len(events) > len(work) else work[:0]
+    )
+    return World(
+        rulebook(line), buffer_sizes(line), np.ascontiguousarray(events), np.vstack([work, exponential])
+    )
+
+
+def new_runs(world: World, states: Array, random: np.random.Generator) -> Runs:
+    count = len(states)
+    remaining = np.array(
+        [[draw_work(world.work, event, random) for event in range(len(world.work))] for _ in states]
+    )
+    counters = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    return Runs(states.astype(np.int32), remaining, np.zeros(count), *counters, np.zeros(count, bool))
