@@ -73,3 +73,22 @@ print(tandem_agents.score(tandem_env.preset("paper"), model).throughput)
     assert (
         float(subprocess.check_output([sys.executable, "-W", "error::UserWarning", "-c", script])) == OPTIMUM
     )
+
+
+VERSION2 = STORED.with_name("version2")
+FLOOR = LINE.replace(move_time=0.5)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json", "toml"])
+def test_lines_with_frictions(suffix):
+    assert load_line(VERSION2 / f"shop.{suffix}") == preset("shop")
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json"])
+def test_policies_with_frictions(suffix):
+    line = LINE.replace(
+        teamwork=0.5, move_time=[0.2, 0.5, 0.3], uptime=[8, None, 10], repair_time=[1, None, 2]
+    )
+    assert evaluate(line, load_policy(VERSION2 / f"policy.{suffix}", line)).throughput == pytest.approx(
+        0.649693572
+    )

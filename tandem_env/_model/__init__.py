@@ -16,14 +16,13 @@ from tandem_env._model.effort import (
     MIXED_FORMS,
     Decisions,
     Lottery,
-    Rulebook,
     as_lottery,
+    count_events,
     effort,
     event_rates,
     from_dicts,
     joined,
     likeliest,
-    rulebook,
 )
 from tandem_env._model.events import (
     ARRIVE,
@@ -32,6 +31,7 @@ from tandem_env._model.events import (
     MOVE_RATE,
     REPAIR_RATE,
     TEAMWORK,
+    Rulebook,
     clock,
     count_clocks,
     happen,
@@ -57,6 +57,7 @@ from tandem_env._model.line import (
     line_fields,
     operating_flags,
     rate_table,
+    rulebook,
     state_names,
 )
 from tandem_env._model.line_checks import MAX_NAME_LENGTH, MAX_SERVERS, MAX_STATIONS
@@ -99,6 +100,7 @@ __all__ = [
     "clock",
     "count_change",
     "count_clocks",
+    "count_events",
     "count_joint_actions",
     "effort",
     "event_rates",

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from tandem_env._model.actions import check_joint_actions, joint_masks, list_assignments, server_masks
-from tandem_env._model.effort import event_rates, rulebook
-from tandem_env._model.line import Line
+from tandem_env._model.effort import event_rates
+from tandem_env._model.line import Line, rulebook
 from tandem_env._model.states import state_space
 from tandem_env._support import Array, TooLargeError
 

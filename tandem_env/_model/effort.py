@@ -6,7 +6,6 @@ same marginals.
 """
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,15 +13,15 @@ import numpy as np
 from tandem_env._model.events import (
     FINISH,
     TEAMWORK,
+    Rulebook,
     count_clocks,
-    event_columns,
     is_at,
     lone_clock,
     outranks,
     server_clock,
     station_clock,
 )
-from tandem_env._model.line import Assignment, Line, friction_table, layout_of, rate_table
+from tandem_env._model.line import Assignment
 from tandem_env._support import Array, compiled_in_place, inlined
 
 
@@ -38,17 +37,8 @@ Decisions = Array | Lottery
 MIXED_FORMS = "give probabilities in one form in every state: for each server, or for whole assignments"
 
 
-class Rulebook(NamedTuple):
-    """A line as compiled loops take it."""
-
-    rates: Array
-    frictions: Array | None
-    columns: Array
-
-
-@lru_cache(maxsize=64)
-def rulebook(line: Line) -> Rulebook:
-    return Rulebook(rate_table(line), friction_table(line), event_columns(layout_of(line)))
+def count_events(book: Rulebook) -> int:
+    return int(book.rates.shape[1] if book.frictions is None else book.columns.max() + 1)
 
 
 def event_rates(book: Rulebook, states: Array, operating: Array, decisions: Decisions) -> Array:
@@ -64,7 +54,7 @@ def effort(
         states,
         operating,
         weights,
-        np.zeros((len(states), book.columns.max() + 1)),
+        np.zeros((len(states), count_events(book))),
         np.zeros(book.rates.shape),
     )
     if isinstance(decisions, Lottery):

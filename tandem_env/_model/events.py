@@ -8,7 +8,8 @@ for the paper's line, whose compiled loops then hold no trace of frictions. Assi
 1.
 """
 
-from typing import Any
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,14 @@ FINISH, SWITCH, ARRIVE = range(3)  # server i's arrival has the kind ARRIVE + i
 # FLAG_COLUMN says where in a state the station's flag is, or 0. BREAKABLE lists the stations that have one.
 TEAMWORK, MOVE_RATE, BREAK_RATE, REPAIR_RATE, FLAG_COLUMN, BREAKABLE = range(6)
 FRICTION_ROWS = 6
+
+
+class Rulebook(NamedTuple):
+    """A line as compiled loops take it."""
+
+    rates: Array
+    frictions: Array | None
+    columns: Array
 
 
 @inlined
@@ -128,6 +137,7 @@ def happen(frictions: Array | None, state: Array, gaps: int, kind: int, j: int) 
         state[int(frictions[FLAG_COLUMN, j])] ^= 1
 
 
+@lru_cache(maxsize=256)
 def event_columns(layout: Layout) -> Array:
     """(kinds, N): each event's place in the list of all of a line's, or -1. Completions come first."""
     possible = np.zeros((ARRIVE + len(layout.posts), layout.gaps + 1), bool)

@@ -16,6 +16,8 @@ from tandem_env._model.events import (
     MOVE_RATE,
     REPAIR_RATE,
     TEAMWORK,
+    Rulebook,
+    event_columns,
 )
 from tandem_env._model.layout import Layout, State
 from tandem_env._model.line_checks import (
@@ -150,6 +152,10 @@ class Line:
         return Layout(self.buffers, posts if self.move_time[0] else (), breakable)
 
     @cached_property
+    def _rulebook(self) -> Rulebook:
+        return Rulebook(self._rates, self._frictions, event_columns(self._layout))
+
+    @cached_property
     def _frictions(self) -> Array | None:
         return friction_table_in(self, self._layout) if self.has_frictions else None
 
@@ -187,6 +193,10 @@ def state_names(line: Line) -> list[str]:
 
 def layout_of(line: Line) -> Layout:
     return checked_line(line)._layout
+
+
+def rulebook(line: Line) -> Rulebook:
+    return line._rulebook
 
 
 def friction_table(line: Line) -> Array | None:

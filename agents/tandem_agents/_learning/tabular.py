@@ -57,8 +57,11 @@ class TabularLearner:
             )
         self._settings = settings
         space = state_space(line)
+        # With a first column, and a first kind, for a tick in which nothing happens.
+        successors = np.column_stack([np.arange(len(space)), space.successors]).astype(np.uint32)
+        columns = np.pad(space.columns + 1, ((1, 0), (0, 0))).astype(np.uint32)
         self._world = _World(
-            task.odds, space.states, space.operating, space.successors, space.columns, task.pays_departures
+            task.odds, space.states, space.operating, successors, columns, task.pays_departures
         )
         states, actions = np.nonzero(task.codec.masks(space.operating))
         firsts = np.searchsorted(states, np.arange(len(space) + 1))
@@ -89,8 +92,7 @@ def _sample_step(world: _World, state: int, assignment: Array, draw: float) -> t
         world.odds, world.states[state], world.operating[state], assignment, draw
     )
     reward += world.pays_departures & (kind == FINISH) & (j == world.operating.shape[1] - 1)
-    following = world.successors[state, np.uint64(world.columns[max(kind, 0), j])]
-    return (state if kind == NOTHING else following), reward
+    return world.successors[state, world.columns[np.uint64(kind - NOTHING), np.uint64(j)]], reward
 
 
 @compiled_in_place

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from tandem_baselines._exact import optimum
+from tandem_baselines._exact import optimal_throughput
 from tandem_env._model import StateSpace, allocate
 from tandem_env._support import Array, compiled
 
@@ -56,5 +56,5 @@ def best_throughput(space: StateSpace, rates: Array, masks: Array, to_beat: floa
     for place in np.argsort(-bounds).tolist():
         if bounds[place] <= best:
             break
-        best = max(best, optimum(space, rates * masks[place]).throughput)
+        best = max(best, optimal_throughput(space, rates * masks[place], best))
     return best

@@ -3,7 +3,7 @@
 from tandem_baselines._exact.bellman import event_worths
 from tandem_baselines._exact.evaluation import Evaluation, compare, evaluate, state_losses, table_throughput
 from tandem_baselines._exact.long_run import occupancy
-from tandem_baselines._exact.solver import ConvergenceError, Solution, optimum, solve
+from tandem_baselines._exact.solver import ConvergenceError, Solution, optimal_throughput, optimum, solve
 from tandem_baselines._exact.time_use import TimeUse
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "evaluate",
     "event_worths",
     "occupancy",
+    "optimal_throughput",
     "optimum",
     "solve",
     "state_losses",

@@ -7,7 +7,12 @@ from typing import NamedTuple
 from tandem_baselines._exact.bellman import Search, Step, new_search
 from tandem_baselines._exact.elimination import pattern_for, rough_work
 from tandem_baselines._exact.policy_iteration import policy_iteration
-from tandem_baselines._exact.value_iteration import ROUNDS_TO_NARROW, round_work, value_iteration
+from tandem_baselines._exact.value_iteration import (
+    ROUNDS_TO_NARROW,
+    first_rounds,
+    round_work,
+    value_iteration,
+)
 from tandem_baselines._policies import Policy, TableRule
 from tandem_env import Line, TooLargeError, capacity
 from tandem_env._model import Rulebook, StateSpace, rulebook, state_space
@@ -83,6 +88,12 @@ def optimum(space: StateSpace, rates: Array, tolerance: float = 1e-8) -> Optimum
     return _optimum(
         space, new_search(space, Rulebook(rates, None, space.columns), tolerance), "auto", 100_000, None
     )
+
+
+def optimal_throughput(space: StateSpace, rates: Array, to_beat: float = 0.0) -> float:
+    """Its throughput alone, or perhaps 0 if that is below `to_beat`."""
+    found = first_rounds(space, rates, 1e-8, to_beat)
+    return optimum(space, rates).throughput if found is None else found
 
 
 def _optimum(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tandem_env import Line
-from tandem_env._model import ARRIVE, Decisions, effort, layout_of, rulebook
+from tandem_env._model import ARRIVE, Decisions, count_events, effort, layout_of, rulebook
 from tandem_env._support import Array, compiled_in_place
 
 
@@ -13,7 +13,7 @@ class TimeUse:
     def __init__(self, line: Line) -> None:
         self._line, self._book, self._layout = line, rulebook(line), layout_of(line)
         self._working = np.zeros(self._book.rates.shape)
-        self._events = np.zeros(self._book.columns.max() + 2)  # the last, at -1, stays 0
+        self._events = np.zeros(count_events(self._book) + 1)  # the last, at -1, stays 0
         self._entries, self._time = np.zeros(self._layout.width), 0.0
         self._blocked, self._starved = np.zeros(line.n_stations), np.zeros(line.n_stations)
 

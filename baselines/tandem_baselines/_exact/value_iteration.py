@@ -18,9 +18,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tandem_baselines._exact.bellman import Search, Step, add_to_values, event_worths
+from tandem_baselines._exact.bellman import Search, Step, add_to_values, event_worths, priced_values
 from tandem_baselines._exact.improvement import improve
-from tandem_env._model import StateSpace, clock, count_clocks
+from tandem_env._model import Rulebook, StateSpace, clock, count_clocks
 from tandem_env._support import Array, compiled, compiled_in_place, inlined
 
 _WORK_PER_CALL = 3e8  # Python regains control this often, for progress and Ctrl-C
@@ -31,6 +31,7 @@ class _Pace(NamedTuple):
     rounds: int
     sweeps: int  # in each round
     careful: bool
+    to_beat: float  # stop once the optimum is known to be lower
 
 
 class _Jumps(NamedTuple):
@@ -54,7 +55,10 @@ def value_iteration(space: StateSpace, search: Search, most_rounds: int) -> Iter
     while True:
         longer = 1 if frictions is None else 2 ** min(setbacks, 6)
         pace = _Pace(
-            min(max(rounds // longer, 1), most_rounds - done), _sweeps_per_round(space) * longer, setbacks > 0
+            min(max(rounds // longer, 1), most_rounds - done),
+            _sweeps_per_round(space) * longer,
+            setbacks > 0,
+            0.0,
         )
         low, high, throughput, used = _iterate(search, frictions, pace, throughput)
         done += used
@@ -63,6 +67,30 @@ def value_iteration(space: StateSpace, search: Search, most_rounds: int) -> Iter
             narrowest, narrowed_at = high - low, done
         elif done - narrowed_at >= ROUNDS_TO_NARROW:
             setbacks, narrowed_at = setbacks + 1, done
+
+
+def first_rounds(space: StateSpace, rates: Array, tolerance: float, to_beat: float) -> float | None:
+    """The optimum on the paper's line, or 0 if it is below `to_beat`, or `None` if it takes many rounds.
+
+    It is one compiled call, for sweeps over many small lines.
+    """
+    tables = space.columns, space.states, space.operating, space.successors
+    found = _first_rounds(rates, tables, tolerance, _sweeps_per_round(space), to_beat)
+    return None if found < 0 else found
+
+
+@compiled
+def _first_rounds(
+    rates: Array, tables: tuple[Array, Array, Array, Array], tolerance: float, sweeps: int, to_beat: float
+) -> float:
+    columns, states, operating, successors = tables
+    values, bound = priced_values(states, rates)
+    guess = values, np.zeros((len(states), len(rates)), np.uint8), np.empty(len(states))
+    search = Search(Rulebook(rates, None, columns), states, operating, successors, bound, tolerance, *guess)
+    low, high, _, _ = _iterate(search, None, _Pace(ROUNDS_TO_NARROW, sweeps, False, to_beat), bound)
+    if high - low <= tolerance * low:
+        return min((low + min(high, bound * (1 + 1e-14))) / 2, bound)
+    return 0.0 if high < to_beat else -1.0
 
 
 def _sweeps_per_round(space: StateSpace) -> int:
@@ -83,7 +111,7 @@ def _iterate(
     margin = 0.01 * search.tolerance * throughput / servers
     for used in range(pace.rounds + 1):
         low, high, changes = improve(search, frictions, margin)
-        if high - low <= search.tolerance * low or used == pace.rounds:
+        if high - low <= search.tolerance * low or used == pace.rounds or high < pace.to_beat:
             break
         if changes or used == 0:
             _describe_jumps(search, frictions, jumps)

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from tandem_baselines._advice import best_throughput, list_structures, used_skills
-from tandem_baselines._exact import event_worths, occupancy, optimum, table_throughput
+from tandem_baselines._exact import event_worths, occupancy, optimal_throughput, optimum, table_throughput
 from tandem_baselines._policies import CASES, paper_assignments, skill_mask, table1_case
 from tandem_env import Line
 from tandem_env._model import MAX_SERVERS, MAX_STATIONS, Layout, Rulebook, allocate, event_rates, space_for
@@ -41,11 +41,11 @@ def few_skills(stations: int, buffer: int, random: np.random.Generator) -> Array
     """The optimum with the best N skills, the LP's skills, the best N + 1 skills, and all of them."""
     space, rates = space_for(Layout((buffer,) * (stations - 1))), _rates(random, stations)
     chosen = used_skills(rates, allocate(rates)[1])
-    lp = optimum(space, rates * chosen).throughput
+    lp = optimal_throughput(space, rates * chosen)
     least, one_more = _structures(stations)
     others = one_more[(one_more != chosen).any(axis=(1, 2))]
     best = best_throughput(space, rates, others, to_beat=lp)
-    return np.array([best_throughput(space, rates, least), lp, best, optimum(space, rates).throughput])
+    return np.array([best_throughput(space, rates, least), lp, best, optimal_throughput(space, rates)])
 
 
 def four_skills(random: np.random.Generator) -> Array:
@@ -60,8 +60,8 @@ def four_skills(random: np.random.Generator) -> Array:
             if (key := table.tobytes()) not in known:
                 known[key] = table_throughput(space, kept, table)
             row[number - 1] = known[key]
-        row[3] = optimum(space, kept).throughput
-    rows[:, 4] = optimum(space, rates).throughput
+        row[3] = optimal_throughput(space, kept)
+    rows[:, 4] = optimal_throughput(space, rates)
     rows[list(CASES).index(table1_case(rates)), 5] = 1
     return rows
 

@@ -151,7 +151,7 @@ def test_damaged_and_mismatched_agents_are_refused(tmp_path):
     description, weights = tmp_path / "agent.json", next(tmp_path.glob("*.npz"))
     saved = json.loads(description.read_text())
     for change, message in (
-        ({"version": 2}, "upgrade"),
+        ({"version": 99}, "upgrade"),
         ({"seed": 5}, "checksum"),
         ({"weights": "../x"}, "damaged"),
     ):
@@ -162,3 +162,34 @@ def test_damaged_and_mismatched_agents_are_refused(tmp_path):
     weights.write_bytes(weights.read_bytes()[:-9])
     with pytest.raises(ValueError, match="checksum"):
         load_agent(tmp_path)
+
+
+@pytest.mark.parametrize("algo", ["maskable_ppo", "ppo", "a2c", "dqn", "tabular"])
+def test_every_learner_trains_saves_and_is_scored_on_a_floor(algo, tmp_path):
+    line = preset("paper").replace(teamwork=0.3, move_time=0.5, uptime=[None, 10, None], repair_time=2)
+    train(line, algo, **QUICK).save(tmp_path)
+    agent = load_agent(tmp_path)
+    assert (agent.line, json.loads((tmp_path / "agent.json").read_text())["version"]) == (line, 2)
+    truth = oracle.long_run(line, lambda state: {agent.policy(state): 1})[1]
+    assert score(line, agent).throughput == pytest.approx(truth, abs=1e-9)
+
+
+def test_a_joint_model_is_scored_by_its_joint_distribution():
+    line = preset("full").replace(buffers=0, teamwork=0)
+    env = gym.make("TandemFlex-v0", line=line)
+    model = PPO("MlpPolicy", env, seed=0)
+    model.policy.action_net.bias.data[[6, 9, 14]] = 3
+
+    def chances(state):
+        seen = torch.as_tensor(env.reset(options={"state": state})[0])[None]
+        return dict(
+            zip(
+                oracle.actions(line),
+                model.policy.get_distribution(seen).distribution.probs[0].tolist(),
+                strict=True,
+            )
+        )
+
+    for met in (env, gym.wrappers.FlattenObservation(env)):
+        found = score(met, model, deterministic=False).throughput
+        assert found == pytest.approx(oracle.long_run(line, chances)[1], rel=1e-5)

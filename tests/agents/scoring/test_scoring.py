@@ -89,8 +89,11 @@ def test_a_model_is_scored_as_it_predicts(algorithm, options, deterministic, wra
             places(model.predict(observation, deterministic=deterministic, **extra)[0])
             for _ in range(1 if deterministic else 400)
         ]
-        decision = policy._decide(np.array([state], np.int32), np.array([LINE.operating(state)]))[0]
-        chances = np.eye(4)[decision] if decision.ndim == 1 else decision
+        decision = policy._decide(np.array([state], np.int32), np.array([LINE.operating(state)]))
+        if isinstance(decision, tuple):  # a lottery over whole assignments
+            chances = np.tensordot(decision.chances, np.eye(4)[decision.assignments], 1)
+        else:
+            chances = np.eye(4)[decision[0]] if decision.ndim == 2 else decision[0]
         assert np.eye(4)[np.array(theirs)].mean(axis=0) == pytest.approx(chances, abs=0.1)
 
 

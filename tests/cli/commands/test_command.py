@@ -161,3 +161,16 @@ def test_no_output_replaces_an_input_through_a_link(link, command):
 def test_the_version(command):
     project = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text())["project"]
     assert command("--version") == f"tandemflex {project['version']}\n"
+
+
+def test_frictions_as_flags_and_what_ignoring_them_costs(command):
+    flags = "--teamwork 0,0,0,0.8 --move-time 0.05 --uptime -,2,-,- --repair-time -,0.25,-,-"
+    ratios = {row["policy"]: row["ratio"] for row in command(f"evaluate {flags} --json", SHIRTS)["policies"]}
+    assert (round(ratios["frictionless"], 2), round(ratios["stay"], 2)) == (0.76, 0.89)
+    assert command("solve shop --teamwork 1 --move-time 0 --uptime - --json")["throughput"] == pytest.approx(
+        8.756946
+    )
+    assert re.search(r"station 2 .* 11.11%\s.*\n(.*\n)+moving", command("evaluate shop --policy stay"))
+    assert "moves per unit of time" in command("simulate mill --policy fixed --jobs 200 --warmup 0")
+    assert "server 1" in command("solve shop --plot map.png")
+    command("render shop --frames 3")

@@ -117,7 +117,7 @@ def test_times_are_inverted_and_gaps_stay(load):
         ('{"rates": [[1, 1]], "bufers": 1}', "'bufers' .did you mean 'buffers'"),
         ('{"rates": [[1, 1]], "buffers": 1, "Buffers": 2}', "twice"),
         ('{"rates": [[1, 1]], "buffers": 1, "buffers": 2}', "twice"),
-        ('{"rates": [[1, 1]], "buffers": 1, "version": 2}', "upgrade"),
+        ('{"rates": [[1, 1]], "buffers": 1, "version": 99}', "upgrade"),
         ('{"rates": [[1, NaN]], "buffers": 1}', "is nan"),
         ('{"rates": [[1, 1]],}', "not valid JSON.*line 1"),
         ('{"rates": ' + "[" * 100_000, "levels deep"),
