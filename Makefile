@@ -22,7 +22,7 @@ wheel: .venv/.dev
 
 oldest:
 	$(PYTHON) -m venv .venv/oldest
-	.venv/oldest/bin/pip install --quiet --constraint .ci/oldest.txt ".[agents]" pytest pymdptoolbox tensorboard
+	.venv/oldest/bin/pip install --quiet --constraint .ci/oldest.txt ".[agents,multiagent]" pytest pymdptoolbox tensorboard
 	.venv/oldest/bin/pytest --ignore tests/test_docs.py --ignore tests/test_rooms.py --ignore tests/env/support/test_parallel.py
 
 speed: .venv/.peers
@@ -36,7 +36,7 @@ $(BIN)/python:
 	touch $@
 
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable ".[agents,cluster,dev]"
+	$(INSTALL) --editable ".[agents,cluster,multiagent,dev]"
 	touch $@
 
 .venv/.peers: .venv/.agents

@@ -1,26 +1,36 @@
-"""Flexible servers in a tandem line. Importing this package registers `TandemFlex-v0` with Gymnasium."""
+"""Flexible servers in a tandem line. Importing this package registers its environments with Gymnasium."""
 
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 import gymnasium as _gymnasium
 
-from tandem_env._envs import TandemFlexEnv, TandemFlexVectorEnv
+from tandem_env._envs import (
+    TandemFlexEnv,
+    TandemFlexFamilyEnv,
+    TandemFlexFamilyVectorEnv,
+    TandemFlexVectorEnv,
+    parallel_env,
+)
 from tandem_env._files import load_line
-from tandem_env._model import PRESETS, Capacity, Line, ModelArrays, capacity, model_arrays, preset
+from tandem_env._model import PRESETS, Capacity, Family, Line, ModelArrays, capacity, model_arrays, preset
 from tandem_env._support import TooLargeError
 from tandem_env._support import publish as _publish
 
 __all__ = [
     "PRESETS",
     "Capacity",
+    "Family",
     "Line",
     "ModelArrays",
     "TandemFlexEnv",
+    "TandemFlexFamilyEnv",
+    "TandemFlexFamilyVectorEnv",
     "TandemFlexVectorEnv",
     "TooLargeError",
     "capacity",
     "load_line",
     "model_arrays",
+    "parallel_env",
     "preset",
 ]
 
@@ -28,6 +38,12 @@ _gymnasium.register(
     "TandemFlex-v0",
     entry_point="tandem_env:TandemFlexEnv",
     vector_entry_point="tandem_env:TandemFlexVectorEnv",
+    max_episode_steps=1000,
+)
+_gymnasium.register(
+    "TandemFlexFamily-v0",
+    entry_point="tandem_env:TandemFlexFamilyEnv",
+    vector_entry_point="tandem_env:TandemFlexFamilyVectorEnv",
     max_episode_steps=1000,
 )
 

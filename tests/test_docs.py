@@ -55,6 +55,15 @@ print(tandem_agents.score(gymnasium.make("TandemFlex-v0"), model, deterministic=
     assert trained > 1.3 * tandem_agents.score(tandem_env.preset("paper"), lambda seen: [1 / 16] * 16).ratio
 
 
+@pytest.mark.parametrize(
+    ("script", "least"),  # a random policy reaches 66%
+    [("single_file_ppo.py solo 1e5", 90), ("torchrl_ppo.py 6e3", 75), ("servers_as_agents.py 4e4", 85)],
+)
+def test_the_recipes_learn(script, least):
+    printed = subprocess.check_output([sys.executable, *script.split()], cwd=ROOT / "examples", text=True)
+    assert float(re.search(r"([\d.]+)% of the optimum", printed)[1]) > least
+
+
 def test_links_lead_somewhere_and_public_names_are_documented():
     manual = ""
     for page in PAGES:

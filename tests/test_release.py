@@ -185,3 +185,17 @@ def test_the_comparison_tells_a_break_from_an_addition(later, count):
 
 if __name__ == "__main__":
     Path(sys.argv[1]).write_text(json.dumps(interface(), indent=1) + "\n")
+
+
+def test_a_suite_changes_only_with_its_version():
+    from tandem_agents._benchmark.suites import DEFINITIONS
+
+    def digest(suite):
+        lines = [getattr(subject, "held_out", subject) for subject in suite.lines.values()]
+        return hashlib.sha256(repr((list(suite.lines), lines)).encode()).hexdigest()[:12]
+
+    assert {f"{name}-v{suite.version}": digest(suite) for name, suite in DEFINITIONS.items()} == {
+        "paper-v1": "8e639433085f",
+        "floor-v1": "9e55262244cc",
+        "unseen-v1": "4c539d8a54a3",
+    }

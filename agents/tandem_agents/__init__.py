@@ -3,9 +3,9 @@
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from tandem_agents import _learning, _scoring
-from tandem_agents._benchmark import Benchmark, Learner, Overall, Standing, benchmark, load_benchmark
+from tandem_agents._benchmark import SUITES, Benchmark, Learner, Overall, Standing, benchmark, load_benchmark
 from tandem_agents._learning import Agent, Settings, load_agent, train
-from tandem_agents._scoring import Score, as_policy, score
+from tandem_agents._scoring import FamilyScore, Score, as_policy, score
 from tandem_env._support import publish as _publish
 
 if _TYPE_CHECKING:
@@ -14,8 +14,10 @@ if _TYPE_CHECKING:
 
 # ScoreCallback and TandemFlexVecEnv are public too. They need torch, so they load on first use.
 __all__ = [
+    "SUITES",
     "Agent",
     "Benchmark",
+    "FamilyScore",
     "Learner",
     "Overall",
     "Score",
@@ -29,7 +31,14 @@ __all__ = [
     "train",
 ]
 
-_NEED_TORCH = ("ScoreCallback", "TandemFlexVecEnv", "FallingRate", "LevelFeatures", "PerServerPolicy")
+_NEED_TORCH = (
+    "ScoreCallback",
+    "TandemFlexVecEnv",
+    "FallingRate",
+    "LevelFeatures",
+    "LocalPolicy",
+    "PerServerPolicy",
+)
 _find_part = _publish(__name__, __all__)
 
 

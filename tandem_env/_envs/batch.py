@@ -1,16 +1,26 @@
 """Many copies of one line on one compiled step. Both vector environments are thin shells around it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tandem_env._envs.scene import Scene
 from tandem_env._envs.streams import stream, uniforms
-from tandem_env._envs.task import Task
+from tandem_env._envs.task import Task, checked_horizon
 from tandem_env._envs.tick import Odds
-from tandem_env._model import FINISH, State, buffer_sizes, clock, count_change, happen, layout_of
-from tandem_env._support import Array, compiled_in_place, pickled_part, whole_number
+from tandem_env._model import (
+    FINISH,
+    Layout,
+    Line,
+    State,
+    buffer_sizes,
+    clock,
+    count_change,
+    happen,
+    layout_of,
+)
+from tandem_env._support import Array, compiled_in_place, inlined, pickled_part, whole_number
 
 MAX_COPIES = 2**20
 _KIND = 256  # more than any station's number
@@ -18,17 +28,15 @@ _KIND = 256  # more than any station's number
 
 @pickled_part
 class Batch:
-    def __init__(self, task: Task, copies: int, max_episode_steps: int | None) -> None:
+    def __init__(
+        self, task: Task, copies: int, max_episode_steps: int | None, layout: Layout | None = None
+    ) -> None:
         self.task = task
         self.copies = copies = whole_number(copies, "num_envs", 1, MAX_COPIES)
-        self._horizon = (
-            2**62
-            if max_episode_steps in (None, -1)
-            else whole_number(max_episode_steps, "max_episode_steps", 1)
-        )
+        self._horizon = checked_horizon(max_episode_steps)
         self.everyone = np.ones(copies, bool)
         # Column by column in memory, so that the loops over copies run on vector instructions.
-        self._layout = layout_of(task.line)
+        self._layout = layout or layout_of(task.line)
         self.states = np.asfortranarray(np.tile(np.array(self._layout.start, np.int32), (copies, 1)))
         self.operating = np.empty((copies, task.line.n_stations), bool, order="F")
         self._blocked = np.empty_like(self.operating)
@@ -51,28 +59,39 @@ class Batch:
                 self._streams[:, copy] = stream(None)
         self.seeded = True
 
-    def restart(self, which: Array, state: State | Array | None = None) -> None:
-        self.states[which] = self._layout.start if state is None else state
+    def start_from(self, options: Mapping[str, Any] | None) -> Any:
+        """What `restart` needs of a reset's options. Bad ones are refused before anything changes."""
+        return self.task.first_state(options)
+
+    def restart(self, which: Array, starts: Sequence[Any] = ()) -> None:
+        """`starts` has one entry for all the copies, or one for each."""
+        self.states[which] = np.array(starts or self._layout.start)
+        self._begin_episodes(which)
+
+    def _begin_episodes(self, which: Array) -> None:
         self.assignments[which] = self.steps[which] = self.departures[which] = 0
         self._mark_stations()
+
+    def _draw(self, draws: Array, outcome: "Outcome") -> Array | None:
+        """Fill in the outcome, and return the frictions to change the states by."""
+        odds = self.task.odds
+        _draw_events(
+            odds, self.states, self.operating.view(np.uint8), self.assignments, draws, outcome, self._slices
+        )
+        return odds.frictions
+
+    def line_and_state(self, copy: int) -> tuple[Line, State]:
+        return self.task.line, tuple(self.states[copy].tolist())
 
     def tick(self, actions: Any, active: Array) -> tuple[Array, Array]:
         """Advance the active copies, and return the rewards and which episodes are over."""
         task = self.task
         self.assignments = task.codec.assignments(actions, self.copies)
         draws = uniforms(self._streams, active)
-        outcome = _Outcome(np.zeros(self.copies, np.int32), np.zeros(self.copies))
-        _draw_events(
-            task.odds,
-            self.states,
-            self.operating.view(np.uint8),
-            self.assignments,
-            draws,
-            outcome,
-            self._slices,
-        )
+        outcome = Outcome(np.zeros(self.copies, np.int32), np.zeros(self.copies))
+        frictions = self._draw(draws, outcome)
         _count(outcome, active, task.line.n_stations, task.pays_departures, self.departures, self.steps)
-        _change_states(task.odds.frictions, self.states, task.line.n_stations - 1, outcome.events)
+        _change_states(frictions, self.states, task.line.n_stations - 1, outcome.events)
         rewards = outcome.rewards
         self._mark_stations()
         return rewards, self.steps >= self._horizon
@@ -87,13 +106,18 @@ class Batch:
         return self.task.codec.masks(self.operating)
 
     def frame(self, copy: int, render_mode: str) -> Any:
-        state, assignment = tuple(self.states[copy].tolist()), tuple(self.assignments[copy].tolist())
-        scene = Scene(self.task.line, state, assignment, int(self.departures[copy]))
+        assignment = tuple(self.assignments[copy].tolist())
+        scene = Scene(*self.line_and_state(copy), assignment, int(self.departures[copy]))
         return scene.text() if render_mode == "ansi" else np.array(scene.picture())
 
 
-class _Outcome(NamedTuple):
-    events: Array  # kind * _KIND + station, from 1; 0 for none
+@inlined
+def event_code(kind: int, j: int) -> int:
+    return kind * _KIND + j + 1
+
+
+class Outcome(NamedTuple):
+    events: Array  # as `event_code` gives them; 0 for none
     rewards: Array
 
 
@@ -104,7 +128,7 @@ def _draw_events(
     operating: Array,
     assignments: Array,
     draws: Array,
-    outcome: _Outcome,
+    outcome: Outcome,
     slices: Array,
 ) -> None:
     """`drawn_event` for all copies, clock by clock.
@@ -120,7 +144,7 @@ def _draw_events(
                 odds.chances, odds.frictions, states[copy], operating[copy], assignments[copy], number
             )
             outcome.rewards[copy] += chance * odds.prices[np.uint64(j)] * (kind == FINISH)
-            codes[copy], widths[copy] = kind * _KIND + j + 1, chance
+            codes[copy], widths[copy] = event_code(kind, j), chance
         for copy in range(len(draws)):
             start, draw = starts[copy], draws[copy]
             outcome.events[copy] += codes[copy] * ((start <= draw) & (draw < start + widths[copy]))
@@ -129,7 +153,7 @@ def _draw_events(
 
 @compiled_in_place
 def _count(
-    outcome: _Outcome, active: Array, stations: int, pays_departures: bool, departures: Array, steps: Array
+    outcome: Outcome, active: Array, stations: int, pays_departures: bool, departures: Array, steps: Array
 ) -> None:
     events, rewards = outcome
     for copy in range(len(events)):

@@ -72,10 +72,6 @@ class Codec:
             )
         return codec
 
-    @classmethod
-    def for_env(cls, line: Line, env: Any) -> "Codec":
-        return cls.for_spaces(line, *single_spaces(env))
-
     @property
     def action_mode(self) -> str:
         return "joint" if self.joint else "per_server"
@@ -121,9 +117,7 @@ class Codec:
             if ((observations < 0) | (observations >= len(self._space))).any():
                 raise ValueError(f"a state index must be from 0 to {len(self._space) - 1}")
             return self._space.states[observations]
-        entries = (
-            read_features(self._layout, observations) if self.observation_mode == "features" else observations
-        )
+        entries = self._entries(observations)
         states: Array = np.rint(np.nan_to_num(entries)).clip(0, self._highest).astype(np.int32)
         posts = states[:, self._layout.gaps : self._layout.first_flag]
         trained = posts.all() and self._rates[np.arange(posts.shape[1]), posts - 1].all()
@@ -160,6 +154,11 @@ class Codec:
         if self._mask_table is None:
             return self._build_masks(operating)
         return self._mask_table.take(_as_binary_numbers(operating), axis=0)
+
+    def _entries(self, observations: Array) -> Array:
+        return (
+            read_features(self._layout, observations) if self.observation_mode == "features" else observations
+        )
 
     @cached_property
     def _highest(self) -> Array:

@@ -68,6 +68,7 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
 
     ## Info
     `"state"` is the state as a tuple. `"action_mask"` is in the form `action_space.sample(mask)` takes.
+    With `array_info=True` both are arrays, for libraries that turn them into tensors.
 
     ## Arguments
     The line is one of `line=`, `preset=` (default `"paper"`) or `rates=` with `buffers=`; `buffers=`,
@@ -78,15 +79,23 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
     metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
 
     def __init__(
-        self, line: Line | Mapping[str, Any] | None = None, *, render_mode: str | None = None, **options: Any
+        self,
+        line: Line | Mapping[str, Any] | None = None,
+        *,
+        render_mode: str | None = None,
+        array_info: bool = False,
+        **options: Any,
     ) -> None:
         if render_mode is not None:
             one_of(render_mode, self.metadata["render_modes"], "render_mode")
-        task = Task(line, **options)
-        RunsTask.__init__(self, task)
-        self.render_mode = render_mode
+        self.render_mode, self._array_info = render_mode, bool(array_info)
+        self._window: Any = None
+        self._begin(task := Task(line, **options))
         self.action_space = task.codec.action_space()
         self.observation_space = task.codec.observation_space()
+
+    def _begin(self, task: Task) -> None:
+        RunsTask.__init__(self, task)
         self._joint, self._actions = task.codec.joint, task.codec.joint_actions
         self._remembers = self.line.n_states <= _MOST_REMEMBERED_STATES
         self._remembers &= not self._joint or self._actions <= AUTO_JOINT_ACTIONS  # each has its mask
@@ -97,7 +106,6 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
         self._here = self._situation(task.first_state(None))
         self._action: Any = None
         self._departures = 0
-        self._window: Any = None
 
     @property
     def state(self) -> State:
@@ -164,6 +172,8 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
             self.render()
         here = self._here
         mask = here.mask.copy()
+        if self._array_info:
+            return here.observation.copy(), {"state": here.entries.astype(np.int64), "action_mask": mask}
         info = {"state": here.state, "action_mask": mask if self._joint else tuple(mask)}
         return here.observation.copy(), info
 

@@ -16,7 +16,7 @@ from tandem_env._model import (
     layout_of,
     preset,
 )
-from tandem_env._support import one_of, pickled_part, positive_number
+from tandem_env._support import one_of, pickled_part, positive_number, whole_number
 
 REWARDS = ("departure", "progress")
 
@@ -91,7 +91,7 @@ def _refuse_unknown(options: Mapping[str, Any]) -> None:
     for name in options:
         known = [*inspect.signature(Task).parameters][:-1]
         try:
-            one_of(name, [*known, "render_mode", "max_episode_steps"], "option")
+            one_of(name, [*known, "render_mode", "array_info", "max_episode_steps"], "option")
         except ValueError as error:
             raise TypeError(str(error)) from None
         raise TypeError(f"{name} is an option of gym.make, which applies it with a wrapper; pass it there")
@@ -109,3 +109,9 @@ def _chosen_line(line: Any, name: str | None, rates: Any, buffers: Any) -> Line:
     elif isinstance(line, Mapping) and {"rates", "buffers"} <= set(line):
         line = Line(**line)  # what a Line becomes in the JSON of an environment's spec
     return checked_line(line) if buffers is None else checked_line(line).replace(buffers=buffers)
+
+
+def checked_horizon(max_episode_steps: int | None) -> int:
+    return (
+        2**62 if max_episode_steps in (None, -1) else whole_number(max_episode_steps, "max_episode_steps", 1)
+    )

@@ -42,9 +42,10 @@ class TandemFlexVectorEnv(RunsTask, VectorEnv[Any, Any, Any]):
             one_of(render_mode, self.metadata["render_modes"], "render_mode")
         if not isinstance(autoreset_mode, AutoresetMode):
             one_of(autoreset_mode, [mode.value for mode in AutoresetMode], "autoreset_mode")
-        task = Task(**options)
+        options.pop("array_info", None)  # here they are arrays anyway
+        self._batch = self._new_batch(num_envs, max_episode_steps, options)
+        task = self._batch.task
         RunsTask.__init__(self, task)
-        self._batch = Batch(task, num_envs, max_episode_steps)
         self._mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self._mode}
         self.num_envs = self._batch.copies
@@ -63,7 +64,7 @@ class TandemFlexVectorEnv(RunsTask, VectorEnv[Any, Any, Any]):
         which = np.asarray((options or {}).get("reset_mask", batch.everyone))
         if which.shape != (self.num_envs,) or which.dtype != bool:
             raise ValueError(f"reset_mask must be a boolean array of {self.num_envs} entries")
-        state = batch.task.first_state(options)
+        start = batch.start_from(options)
         if seed is None:
             seed = [None] * self.num_envs
         elif not isinstance(seed, Sequence):
@@ -71,7 +72,7 @@ class TandemFlexVectorEnv(RunsTask, VectorEnv[Any, Any, Any]):
             super().reset(seed=first)
             seed = range(first, first + self.num_envs)
         batch.seed(seed, which)
-        batch.restart(which, state)
+        batch.restart(which, [start])
         self._over = ~batch.everyone if self._over is None else self._over & ~which
         return batch.observations(), self._info(which)
 
@@ -103,6 +104,9 @@ class TandemFlexVectorEnv(RunsTask, VectorEnv[Any, Any, Any]):
         if self.render_mode is None:
             return None
         return tuple(self._batch.frame(copy, self.render_mode) for copy in range(self.num_envs))
+
+    def _new_batch(self, copies: int, max_episode_steps: int | None, options: dict[str, Any]) -> Batch:
+        return Batch(Task(**options), copies, max_episode_steps)
 
     def _info(self, which: Array) -> dict[str, Any]:
         return {

@@ -5,7 +5,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from tandem_env._model import Line
+from tandem_env._model import Family, Line
 from tandem_env._support import shown
 
 MAX_NESTING = 20
@@ -48,12 +48,13 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
-def header(kind: str, *lines: Line) -> dict[str, Any]:
+def header(kind: str, *lines: Line | Family) -> dict[str, Any]:
     """What every document that we write starts with, given the lines in it.
 
-    Version 2 adds frictions. A document without them stays at 1, which earlier releases read.
+    Version 2 adds frictions and families. A document without them stays at 1, which earlier releases read.
     """
-    return {"format": f"tandem-flex-{kind}", "version": 2 if any(line.has_frictions for line in lines) else 1}
+    is_new = any(isinstance(line, Family) or line.has_frictions for line in lines)
+    return {"format": f"tandem-flex-{kind}", "version": 2 if is_new else 1}
 
 
 def checked_document(document: Any, kind: str, keys: Sequence[str] = ()) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from tandem_env._model.actions import (
     place_values,
     server_masks,
 )
-from tandem_env._model.allocation import Capacity, allocate, capacity
+from tandem_env._model.allocation import Capacity, allocate, availability, capacity
 from tandem_env._model.arrays import ModelArrays, model_arrays
 from tandem_env._model.blocking import ceiling, count_change
 from tandem_env._model.effort import (
@@ -42,6 +42,15 @@ from tandem_env._model.events import (
     server_clock,
     station_clock,
 )
+from tandem_env._model.family import (
+    Family,
+    Shape,
+    example_line,
+    family_fields,
+    family_from,
+    family_shape,
+    shape_of,
+)
 from tandem_env._model.layout import Layout, State
 from tandem_env._model.line import (
     FRICTION_DEFAULTS,
@@ -53,6 +62,7 @@ from tandem_env._model.line import (
     checked_line,
     checked_state,
     friction_table,
+    friction_table_in,
     layout_of,
     line_fields,
     operating_flags,
@@ -62,6 +72,7 @@ from tandem_env._model.line import (
 )
 from tandem_env._model.line_checks import MAX_NAME_LENGTH, MAX_SERVERS, MAX_STATIONS
 from tandem_env._model.presets import PRESETS, preset
+from tandem_env._model.programmes import matrix_of
 from tandem_env._model.states import StateSpace, space_for, state_count_text, state_space
 
 __all__ = [
@@ -80,15 +91,18 @@ __all__ = [
     "Assignment",
     "Capacity",
     "Decisions",
+    "Family",
     "Layout",
     "Line",
     "Lottery",
     "ModelArrays",
     "Rulebook",
+    "Shape",
     "State",
     "StateSpace",
     "allocate",
     "as_lottery",
+    "availability",
     "buffer_sizes",
     "capacity",
     "ceiling",
@@ -104,7 +118,12 @@ __all__ = [
     "count_joint_actions",
     "effort",
     "event_rates",
+    "example_line",
+    "family_fields",
+    "family_from",
+    "family_shape",
     "friction_table",
+    "friction_table_in",
     "from_dicts",
     "happen",
     "has_moves",
@@ -118,6 +137,7 @@ __all__ = [
     "list_assignments",
     "mark_allowed",
     "mark_operating",
+    "matrix_of",
     "model_arrays",
     "operating_flags",
     "place_values",
@@ -126,6 +146,7 @@ __all__ = [
     "rulebook",
     "server_clock",
     "server_masks",
+    "shape_of",
     "space_for",
     "state_count_text",
     "state_names",

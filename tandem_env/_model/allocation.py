@@ -17,6 +17,7 @@ from functools import lru_cache
 import numpy as np
 
 from tandem_env._model.line import Line, checked_line, rate_table
+from tandem_env._model.programmes import matrix_of
 from tandem_env._support import Array, compiled
 
 _IMPRECISE = "the allocation LP lost its precision on these rates; bring the extreme ones closer"
@@ -65,24 +66,24 @@ def availability(line: Line) -> Array:
 def _allocate_with_scipy(
     rates: Array, teamwork: Array | None = None, up: Array | None = None
 ) -> tuple[float, Array, Array]:
-    from scipy import optimize, sparse
+    from scipy import optimize
 
     servers, stations = rates.shape
     who, where = np.nonzero(rates)
     skills, unit = len(who), rates.sum(axis=0).min()
-    by_server = sparse.csr_array((np.ones(skills), (who, range(skills))), (servers, skills))
-    by_station = sparse.csr_array((np.ones(skills), (where, range(skills))), (stations, skills))
-    flows, throughput = by_station * (-rates[who, where] / unit), np.ones((stations, 1))
-    blocks, limits = [[flows, throughput], [by_server, None]], [np.zeros(stations), np.ones(servers)]
+    leads, flows, last = np.arange(skills), -rates[who, where] / unit, skills * (1 if up is None else 2)
+    blocks = [(where, leads, flows), (np.arange(stations), last, 1), (stations + who, leads, 1)]
+    limits = [np.zeros(stations), np.ones(servers)]
     if teamwork is not None and up is not None:  # columns for helping, and rows for the two caps
-        blocks = [
-            [flows, flows * teamwork[where], throughput],
-            [by_server, by_server, None],
-            [by_station, None, None],
-            [sparse.eye(skills), sparse.eye(skills), None],
+        helps, caps = skills + leads, stations + servers
+        blocks += [
+            (where, helps, flows * teamwork[where]),
+            (stations + who, helps, 1),
+            (caps + where, leads, 1),
         ]
+        blocks += [(caps + stations + leads, leads, 1), (caps + stations + leads, helps, 1)]
         limits += [up, up[where]]
-    matrix, limit = sparse.bmat(blocks, "csr"), np.concatenate(limits)
+    matrix, limit = matrix_of(*blocks), np.concatenate(limits)
     exact = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
     result = optimize.linprog(
         -np.eye(1, matrix.shape[1], matrix.shape[1] - 1)[0], matrix, limit, method="highs-ds", options=exact

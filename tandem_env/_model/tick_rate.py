@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from tandem_env._model.events import BREAK_RATE, MOVE_RATE, REPAIR_RATE, TEAMWORK
+from tandem_env._model.programmes import matrix_of
 from tandem_env._support import Array
 
 
 def busiest_rate(rates: Array, frictions: Array) -> float:
     """Every station can operate at once, so choose who leads, helps or moves, and which stations are down."""
-    from scipy import optimize, sparse
+    from scipy import optimize
 
     servers, stations = rates.shape
     who, where = np.nonzero(rates)
@@ -18,19 +19,18 @@ def busiest_rate(rates: Array, frictions: Array) -> float:
     moves = (frictions[MOVE_RATE] * (rates > 0)).max(axis=1) * (np.count_nonzero(rates, axis=1) > 1)
     repairs = frictions[REPAIR_RATE] - frictions[BREAK_RATE]
     gains = np.concatenate([rates[who, where], (rates * frictions[TEAMWORK])[who, where], moves, repairs])
-    by_server = sparse.csr_array((np.ones(skills), (who, range(skills))), (servers, skills))
-    by_station = sparse.csr_array((np.ones(skills), (where, range(skills))), (stations, skills))
-    # Columns: leads, helps, moves, down. A server does one thing, and a station has one leader or is down.
-    at_most_one = sparse.bmat([
-        [by_server, by_server, sparse.eye(servers), None],
-        [by_station, None, None, sparse.eye(stations)],
-        [None, sparse.eye(skills), None, by_station.T],
-    ])  # fmt: skip
+    leads, helps, walks, downs = np.split(np.arange(len(gains)), np.cumsum([skills, skills, servers]))
+    # A server does one thing. A station has one leader or is down, and then has no helper.
+    at_most_one = matrix_of(
+        (who, leads, 1), (who, helps, 1), (np.arange(servers), walks, 1),
+        (servers + where, leads, 1), (servers + np.arange(stations), downs, 1),
+        (servers + stations + leads, helps, 1), (servers + stations + leads, downs[where], 1),
+    )  # fmt: skip
     found = optimize.milp(
         -gains * (1e6 / gains.max()),
         constraints=optimize.LinearConstraint(at_most_one, ub=1),
         integrality=1,
         bounds=(0, 1),
-        options={"mip_rel_gap": 0},
+        options={"mip_rel_gap": 0, "presolve": False},
     )
     return math.fsum([*gains[found.x > 0.5], *frictions[BREAK_RATE]])

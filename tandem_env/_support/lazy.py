@@ -15,6 +15,11 @@ def on_first_use(room: str, files: Mapping[str, str]) -> Callable[[str], Any]:
         try:
             return getattr(importlib.import_module(f"{room}.{homes[name]}"), name)
         except ModuleNotFoundError as error:
+            if error.name == "pettingzoo":
+                raise ImportError(
+                    'this needs the [multiagent] extra: run pip install ".[multiagent]" '
+                    "in the tandem-flex folder"
+                ) from None
             if (error.name or "").split(".")[0] not in ("torch", "stable_baselines3", "sb3_contrib"):
                 raise
             raise ImportError(

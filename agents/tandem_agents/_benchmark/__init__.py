@@ -3,10 +3,12 @@
 from tandem_agents._benchmark.leaderboard import Benchmark, Overall, Standing, summary_document
 from tandem_agents._benchmark.learners import Learner
 from tandem_agents._benchmark.running import DEFAULT_LEARNERS, SMALL_PRESETS, benchmark, load_benchmark
+from tandem_agents._benchmark.suites import SUITES
 
 __all__ = [
     "DEFAULT_LEARNERS",
     "SMALL_PRESETS",
+    "SUITES",
     "Benchmark",
     "Learner",
     "Overall",

@@ -1,6 +1,7 @@
 """From a benchmark's records to its tables."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import median
@@ -8,7 +9,8 @@ from statistics import median
 import numpy as np
 
 from tandem_agents._benchmark.runs import Record
-from tandem_env._files import header, stored_line, write_csv, write_json
+from tandem_agents._benchmark.suites import stored_subject, suites_among
+from tandem_env._files import header, write_csv, write_json
 
 _RESAMPLES = 2000
 
@@ -23,6 +25,9 @@ class Standing:
         seeds: empty for a heuristic, which has a single share.
         intervals: for simulated shares their 95% intervals, else empty.
         seconds: the longest training time, or `None`.
+        worst: for a family, each seed's worst held-out line. Its `shares` are means over those lines.
+        steps_to_99: for each seed, the first point of its learning curve from which it stays at 99% of the
+            optimum or more, or `None`. Empty where there is no curve or no optimum.
     """
 
     line: str
@@ -35,6 +40,8 @@ class Standing:
     intervals: tuple[tuple[float, ...], ...]
     median: float
     seconds: float | None
+    worst: tuple[float, ...] = ()
+    steps_to_99: tuple[int | None, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -54,13 +61,17 @@ class Overall:
 
 @dataclass(frozen=True)
 class Benchmark:
-    """A benchmark's results. `lines` and `runs` are the saved records; failed runs are retried next time."""
+    """A benchmark's results. `lines` and `runs` are the saved records; failed runs are retried next time.
+
+    `suites` names those, with their versions, that have all their lines here.
+    """
 
     standings: tuple[Standing, ...]
     overall: tuple[Overall, ...]
     failures: tuple[str, ...]
     lines: tuple[Record, ...] = field(repr=False)
     runs: tuple[Record, ...] = field(repr=False)
+    suites: tuple[str, ...] = ()
 
 
 def summarize(lines: list[Record], runs: list[Record], failures: list[str]) -> Benchmark:
@@ -76,38 +87,41 @@ def summarize(lines: list[Record], runs: list[Record], failures: list[str]) -> B
         if standing.basis == "optimum":
             groups.setdefault((standing.policy, bool(standing.seeds)), []).append(standing)
     overall = sorted(map(_overall, groups.values()), key=lambda entry: -entry.iqm)
-    return Benchmark(tuple(standings), tuple(overall), tuple(failures), tuple(lines), tuple(runs))
+    return Benchmark(
+        tuple(standings), tuple(overall), tuple(failures), tuple(lines), tuple(runs), suites_among(lines)
+    )
 
 
 def summary_document(result: Benchmark) -> Record:
     return {
-        **header("benchmark", *(stored_line(line["line"]) for line in result.lines)),
+        **header("benchmark", *map(stored_subject, result.lines)),
         **dataclasses.asdict(result),
     }
 
 
 def write_summaries(result: Benchmark, folder: Path) -> None:
-    write_json(folder / "results.json", summary_document(result), None)
-    references = {line["name"]: line["reference"] for line in result.lines}
+    document = summary_document(result)
+    write_json(folder / "results.json", document, None)
+    references = {line["name"]: line["reference"] for line in result.lines if "family" not in line}
+    seconds = {(run["line"], run["learner"], run["seed"]): round(run["seconds"], 1) for run in result.runs}
     columns = "version line policy seed reward masked throughput basis share share_low share_high"
-    rows: list[list[object]] = [[*columns.split()]]
+    rows: list[list[object]] = [[*columns.split(), "worst", "steps_to_99", "seconds"]]
     for entry in result.standings:
         for k, share in enumerate(entry.shares):
-            who = [
-                entry.line,
-                entry.policy,
-                entry.seeds[k] if entry.seeds else None,
-                entry.reward,
-                entry.masked,
-            ]
+            seed, worst, steps = (
+                each[k] if each else None for each in (entry.seeds, entry.worst, entry.steps_to_99)
+            )
+            who = [document["version"], entry.line, entry.policy, seed, entry.reward, entry.masked]
+            throughput = share * references[entry.line] if entry.line in references else None
             interval = entry.intervals[k] if entry.intervals else (None, None)
-            version = header("benchmark")["version"]
-            rows.append([version, *who, share * references[entry.line], entry.basis, share, *interval])
+            cost = [steps, seconds.get((entry.line, entry.policy, seed))]
+            rows.append([*who, throughput, entry.basis, share, *interval, worst, *cost])
     write_csv(folder / "results.csv", rows)
 
 
 def _standing(line: Record, policy: str, results: list[Record]) -> Standing:
     reference, first = line["reference"], results[0]
+    has_curves = line["basis"] == "optimum" and first.get("curve")
     shares = tuple(result["throughput"] / reference for result in results)
     return Standing(
         line["name"],
@@ -122,7 +136,16 @@ def _standing(line: Record, policy: str, results: list[Record]) -> Standing:
         ),
         median(shares),
         max(result["seconds"] for result in results) if "seconds" in first else None,
+        tuple(result["worst"] for result in results if "worst" in result),
+        tuple(_steps_to(0.99 * reference, result["curve"]) for result in results if has_curves),
     )
+
+
+def _steps_to(level: float, curve: Sequence[Sequence[float]]) -> int | None:
+    reached = None
+    for steps, throughput in curve:
+        reached = (reached or int(steps)) if throughput >= level else None
+    return reached
 
 
 def _overall(standings: list[Standing]) -> Overall:

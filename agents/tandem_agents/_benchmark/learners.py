@@ -14,7 +14,7 @@ from typing import Any
 
 from tandem_agents._benchmark.fingerprints import code_digest, label
 from tandem_agents._learning import ALGORITHMS, parse_settings, settings_for
-from tandem_env import Line
+from tandem_env import Family, Line
 from tandem_env._support import one_of, shown
 
 
@@ -104,7 +104,7 @@ def _importing_from(folder: Path) -> Iterator[None]:
                 del sys.modules[name]
 
 
-def recipe(learner: Learner, line: Line) -> dict[str, Any]:
+def recipe(learner: Learner, line: Line | Family) -> dict[str, Any]:
     """All that decides a run, but for its line and seed. A saved run is reused only if this is the same."""
     if isinstance(learner.algo, str):
         chosen = settings_for(line, learner.algo, **learner.settings)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from tandem_agents._benchmark.learners import Learner, recipe
 from tandem_agents._benchmark.runs import Record
+from tandem_agents._benchmark.suites import stored_subject
 from tandem_env._files import (
     checked_document,
     checksum,
@@ -14,7 +15,6 @@ from tandem_env._files import (
     naming,
     parse_json,
     read_bytes,
-    stored_line,
     write_json,
 )
 from tandem_env._support import shown
@@ -23,8 +23,8 @@ _MAX_RECORD_BYTES = 2**24
 
 
 def save_record(folder: Path, kind: str, identity: Record, outcome: Record) -> None:
-    lines = [stored_line(identity["line"])] if kind == "line" else []
-    record = {**header(f"benchmark-{kind}", *lines), **identity, **outcome}
+    subjects = [stored_subject(identity)] if kind == "line" else []
+    record = {**header(f"benchmark-{kind}", *subjects), **identity, **outcome}
     write_json(_path(folder, kind, identity), {**record, "sha256": checksum(record)}, None)
 
 
@@ -37,7 +37,7 @@ def is_saved(folder: Path, kind: str, identity: Record) -> bool:
 
 def check_names(folder: Path, learners: Sequence[Learner]) -> None:
     """Results are pooled by name, so a name must mean one learner on every line and seed in the folder."""
-    lines = {record["name"]: stored_line(record["line"]) for record in read_records(folder, "line")}
+    lines = {record["name"]: stored_subject(record) for record in read_records(folder, "line")}
     for run in read_records(folder, "run"):
         for learner in learners:
             if learner.name == run["learner"] and run["line"] in lines:

@@ -11,21 +11,23 @@ from tandem_agents._benchmark.leaderboard import Benchmark, summarize, write_sum
 from tandem_agents._benchmark.learners import FromFile, as_learner, recipe
 from tandem_agents._benchmark.records import check_names, is_saved, read_records, save_record
 from tandem_agents._benchmark.runs import Record, line_record, run_record
-from tandem_agents._learning import require_torch
-from tandem_env import PRESETS, Line, load_line, preset
+from tandem_agents._benchmark.suites import DEFINITIONS, SUITES, subject_fields
+from tandem_agents._learning import require_torch, takes
+from tandem_env import PRESETS, Family, Line, load_line, preset
 from tandem_env._files import PathLike, check_destination, ready_folder
-from tandem_env._model import checked_line, line_fields
-from tandem_env._support import Progress, as_finished, as_list, is_number, shown, whole_number
+from tandem_env._model import checked_line
+from tandem_env._support import Progress, as_finished, as_list, is_number, one_of, shown, whole_number
 
 SMALL_PRESETS = PRESETS[:6]
 DEFAULT_LEARNERS = ("maskable_ppo", "tabular")
 
 
 def benchmark(
-    lines: Sequence[Line | PathLike] | Mapping[str, Line] = SMALL_PRESETS,
+    lines: Sequence[Line | Family | PathLike] | Mapping[str, Line | Family] = SMALL_PRESETS,
     learners: Sequence[Any] = DEFAULT_LEARNERS,
     seeds: int | Sequence[int] = 3,
     *,
+    suite: str | None = None,
     out: PathLike = "benchmark-results",
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -34,14 +36,17 @@ def benchmark(
     """Train every learner on every line with every seed, and score each final policy.
 
     Args:
-        lines: preset names, line files or `Line`s, or a dict from labels to `Line`s.
+        lines: preset names, line files, `Line`s or `Family`s, or a dict from labels to the last two.
         learners: names that `train` takes, `Learner`s, or your own `function(line, seed)`.
         seeds: a list, or how many from 0.
+        suite: one of `SUITES`, instead of `lines`. A learner sits out those lines that are too large for it.
         out: the folder. Runs that it holds are not repeated, and the result covers them all.
             A run there under the same name but other settings is an error, and is left alone.
         jobs, scheduler: local processes (all cores by default), or a Dask cluster's address.
     """
-    named = _named_lines(lines)
+    if suite is not None and lines is not SMALL_PRESETS:
+        raise ValueError("a suite has its own lines; give lines or a suite, not both")
+    named = _named_lines(lines) if suite is None else DEFINITIONS[one_of(suite, SUITES, "suite")].lines
     entrants = [as_learner(entry) for entry in _listed(learners, "learners")]
     if len({learner.name for learner in entrants}) < len(entrants):
         raise ValueError("two learners have the same name; give each its own with Learner(name, ...)")
@@ -52,10 +57,12 @@ def benchmark(
 
     folder = Path(out)
     planned = [
-        _Job("line", {"name": n, "line": line_fields(line)}, partial(line_record, line))
+        _Job("line", {"name": n, **subject_fields(line)}, partial(line_record, line))
         for n, line in named.items()
     ]
     for seed, learner, (name, line) in product(numbers, entrants, named.items()):
+        if suite and isinstance(learner.algo, str) and not takes(learner.algo, line):
+            continue
         identity = {"line": name, "learner": learner.name, "seed": seed, **recipe(learner, line)}
         planned.append(_Job("run", identity, partial(run_record, line, learner, seed)))
     pending = [job for job in planned if not is_saved(folder, job.kind, job.identity)]
@@ -82,7 +89,7 @@ def benchmark(
 class _Job(NamedTuple):
     kind: str
     identity: Record
-    work: Callable[[], Record]
+    work: Callable[..., Record]
 
 
 def _run_and_save(jobs: list[_Job], folder: Path, workers: Callable[..., Any]) -> Iterator[str | None]:
@@ -91,7 +98,10 @@ def _run_and_save(jobs: list[_Job], folder: Path, workers: Callable[..., Any]) -
     # Lines first: a run's record means nothing without the record that says which line it was.
     for kind in ("line", "run"):
         batch = [(order, job) for order, job in enumerate(jobs, earlier) if job.kind == kind]
-        for place, outcome in workers([partial(_attempt, job.work) for _, job in batch]):
+        known = {record["name"]: [record] for record in read_records(folder, "line")}
+        given = (known[job.identity["line"]] if kind == "run" else [] for _, job in batch)
+        tasks = [partial(_attempt, job.work, *more) for (_, job), more in zip(batch, given, strict=True)]
+        for place, outcome in workers(tasks):
             order, (_, identity, _) = batch[place]
             if isinstance(outcome, dict):
                 save_record(folder, kind, identity, {"order": order, **outcome})
@@ -111,19 +121,22 @@ def load_benchmark(folder: PathLike) -> Benchmark:
 
 
 def _listed(entries: Any, what: str) -> list[Any]:
-    single = isinstance(entries, str | os.PathLike | Line) or callable(entries)
+    single = isinstance(entries, str | os.PathLike | Line | Family) or callable(entries)
     listed = [entries] if single else as_list(entries, what, "[...]")
     if not listed:
         raise ValueError(f"{what} is empty; give at least one")
     return listed
 
 
-def _named_lines(lines: Any) -> dict[str, Line]:
+def _named_lines(lines: Any) -> dict[str, Line | Family]:
     if isinstance(lines, Mapping):
-        pairs = [(name, checked_line(line)) for name, line in _listed(list(lines.items()), "lines")]
+        pairs = [
+            (name, line if isinstance(line, Family) else checked_line(line))
+            for name, line in _listed(list(lines.items()), "lines")
+        ]
     else:
         pairs = [
-            (f"line {number}", entry) if isinstance(entry, Line)
+            (f"line {number}", entry) if isinstance(entry, Line | Family)
             else (entry, preset(entry)) if entry in PRESETS
             else (Path(entry).name, load_line(entry))
             for number, entry in enumerate(_listed(lines, "lines"), 1)
@@ -135,8 +148,8 @@ def _named_lines(lines: Any) -> dict[str, Line]:
     return named
 
 
-def _attempt(task: Callable[[], Record]) -> Record | str:
+def _attempt(task: Callable[..., Record], *arguments: Any) -> Record | str:
     try:
-        return task()
+        return task(*arguments)
     except (Exception, SystemExit) as error:
         return f"{type(error).__name__}: {error}"

@@ -1,28 +1,31 @@
 """One line's baselines and one learner's run, each as the plain record that a benchmark saves."""
 
 import time
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from tandem_agents._benchmark.learners import Learner
 from tandem_agents._learning import train, versions
-from tandem_agents._scoring import as_policy
-from tandem_baselines import Policy, heuristics, solve
+from tandem_agents._scoring import as_policy, policies_on
+from tandem_baselines import Policy, evaluate, heuristics, solve
 from tandem_baselines._exact import state_losses
-from tandem_baselines._policies import decider, tabulate
-from tandem_baselines._simulation import measure, reference
-from tandem_env import Line
+from tandem_baselines._policies import decider, for_line, tabulate
+from tandem_baselines._simulation import is_quick_to_solve, measure, reference
+from tandem_env import Family, Line
 from tandem_env._model import likeliest, state_space
 
 Record = dict[str, Any]
 _MAX_MAPPED_STATES = 2_500
-_CURVE_POINTS = (0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75)
-_CURVE_JOBS = 4_000
+_CURVE_POINTS = (0.005, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.14, 0.2, 0.27, 0.35, 0.42, 0.5, 0.62, 0.75, 0.87)
+_CURVE_JOBS, _CURVE_WARMUP, _CURVE_LINES = 2_000, 100, 8
 _LOSSES_KEPT = 8
 
 
-def line_record(line: Line) -> Record:
+def line_record(line: Line | Family) -> Record:
+    if isinstance(line, Family):
+        return _family_record(line)
     basis, value = reference(line)
     return {
         "basis": basis,
@@ -32,41 +35,76 @@ def line_record(line: Line) -> Record:
     }
 
 
-def run_record(line: Line, learner: Learner, seed: int) -> Record:
-    """Train, then score the final policy. The learning curve is only watched, and its time not counted."""
-    curve: list[tuple[int, float]] = []
-    upcoming, watching = list(_CURVE_POINTS), 0.0
+def _family_record(family: Family) -> Record:
+    """Results on a family are shares of each line's optimum, so its reference is 1."""
+    lines = family.held_out
+    if not lines:
+        raise ValueError("it holds out no line to score on")
+    optima, rules = [solve(line).throughput for line in lines], [heuristics(line) for line in lines]
+    common = [name for name in rules[0] if all(name in own for own in rules)]
+    results = {name: _on_held_out((own[name] for own in rules), optima) for name in common}
+    return {"basis": "optimum", "reference": 1.0, "optima": optima, "heuristics": results, "map": None}
 
-    def watch(done: int, planned: int, policy: Policy) -> None:
-        nonlocal watching
-        if upcoming and upcoming[0] * planned <= done < planned:
-            began = time.perf_counter()
-            upcoming[:] = [point for point in upcoming if point * planned > done]
-            curve.append((done, measure(line, policy, _CURVE_JOBS)["throughput"]))
-            watching += time.perf_counter() - began
 
-    started, env = time.perf_counter(), line
+def _on_held_out(policies: Iterable[Policy], optima: list[float]) -> Record:
+    shares = [
+        evaluate(policy.line, policy).throughput / best
+        for policy, best in zip(policies, optima, strict=False)
+    ]
+    return {"throughput": float(np.mean(shares)), "interval": None, "worst": min(shares), "shares": shares}
+
+
+class _Curve:
+    """A learning curve is only watched, and its time is not counted. On a large line it has fewer points."""
+
+    def __init__(self, subject: Line | Family, known: Record) -> None:
+        self.points: list[tuple[int, float]] = []
+        self.seconds, self._subject, self._known = 0.0, subject, known
+        is_quick = isinstance(subject, Line) and is_quick_to_solve(subject)
+        self._upcoming: tuple[float, ...] = _CURVE_POINTS if is_quick else _CURVE_POINTS[2::2]
+
+    def watch(self, done: int, planned: int, policy: Policy) -> None:
+        if self._upcoming and self._upcoming[0] * planned <= done < planned:
+            began, subject = time.perf_counter(), self._subject
+            self._upcoming = tuple(point for point in self._upcoming if point * planned > done)
+            if isinstance(subject, Family):
+                sample = (for_line(line, policy) for line in subject.held_out[:_CURVE_LINES])
+                result = _on_held_out(sample, self._known["optima"])
+            else:
+                result = measure(subject, policy, _CURVE_JOBS, _CURVE_WARMUP)
+            self.points.append((done, result["throughput"]))
+            self.seconds += time.perf_counter() - began
+
+
+def run_record(subject: Line | Family, learner: Learner, seed: int, known: Record) -> Record:
+    """Train, then score the final policy. `known` is the line's own record, which the learner never sees."""
+    curve, started = _Curve(subject, known), time.perf_counter()
     if isinstance(learner.algo, str):
-        agent = train(line, learner.algo, seed, progress=watch, **learner.settings)
+        agent = train(subject, learner.algo, seed, progress=curve.watch, **learner.settings)
     else:
-        agent = learner.algo(line, seed, **learner.settings)
-    seconds = time.perf_counter() - started - watching
-    if isinstance(agent, tuple):
-        env, agent = agent
-    policy = as_policy(env, agent)
+        agent = learner.algo(subject, seed, **learner.settings)
+    seconds = time.perf_counter() - started - curve.seconds
+    env, agent = agent if isinstance(agent, tuple) else (subject, agent)
+    result: Record
+    if isinstance(subject, Family):
+        result = {
+            **_on_held_out(policies_on(env, agent, subject.held_out), known["optima"]),
+            "losses": [],
+            "map": None,
+        }
+    else:
+        result = _on_line(subject, as_policy(env, agent))
+    if curve.points:
+        curve.points.append((agent.settings.steps, result["throughput"]))
+    return {**result, "seconds": seconds, "curve": curve.points, "versions": versions()}
+
+
+def _on_line(line: Line, policy: Policy) -> Record:
     if policy.line != line:
         raise ValueError("the learner returned the environment of another line; make it with line=line")
     result = measure(line, policy)
-    if curve:
-        curve.append((agent.settings.steps, result["throughput"]))
-    return {
-        **result,
-        "seconds": seconds,
-        "curve": curve,
-        "losses": _largest_losses(line, policy) if result["interval"] is None else [],
-        "map": _policy_map(line, policy),
-        "versions": versions(),
-    }
+    losses = _largest_losses(line, policy) if result["interval"] is None else []
+    return {**result, "losses": losses, "map": _policy_map(line, policy)}
 
 
 def _policy_map(line: Line, policy: Policy) -> Any:

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 from tandem_agents._learning.agent import Agent, load_agent, ready_agent_folder, versions
 from tandem_agents._learning.model_rules import action_chances, greedy_actions, is_sb3, takes_masks
 from tandem_agents._learning.settings import ALGORITHMS, Settings, parse_settings, settings_for
-from tandem_agents._learning.training import require_torch, train
+from tandem_agents._learning.training import require_torch, takes, train
 from tandem_env._support import on_first_use
 
 if TYPE_CHECKING:
+    from tandem_agents._learning.local_scores import LocalPolicy
     from tandem_agents._learning.networks import FallingRate, LevelFeatures, PerServerPolicy
     from tandem_agents._learning.neural import codec_for, restore_model, trained_model
     from tandem_agents._learning.vec_env import TandemFlexVecEnv
@@ -18,6 +19,7 @@ __all__ = [
     "Agent",
     "FallingRate",
     "LevelFeatures",
+    "LocalPolicy",
     "PerServerPolicy",
     "Settings",
     "TandemFlexVecEnv",
@@ -31,6 +33,7 @@ __all__ = [
     "require_torch",
     "restore_model",
     "settings_for",
+    "takes",
     "takes_masks",
     "train",
     "trained_model",
@@ -40,6 +43,7 @@ __all__ = [
 __getattr__ = on_first_use(
     __name__,
     {
+        "local_scores": "LocalPolicy",
         "networks": "FallingRate LevelFeatures PerServerPolicy",
         "neural": "codec_for restore_model trained_model",
         "vec_env": "TandemFlexVecEnv",

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from tandem_agents._learning.agent_rules import LearnedTable, NetworkRule, weights_of
+from tandem_agents._learning.agent_rules import LearnedTable, NetworkRule, family_actions, weights_of
 from tandem_agents._learning.settings import Settings, settings_for
 from tandem_baselines import Policy
 from tandem_baselines._policies import tabulate
-from tandem_env import Line
+from tandem_env import Family, Line
 from tandem_env._files import (
     PathLike,
     check_destination,
@@ -30,7 +30,7 @@ from tandem_env._files import (
     stored_line,
     write_json,
 )
-from tandem_env._model import line_fields
+from tandem_env._model import example_line, family_fields, family_from, line_fields
 from tandem_env._support import Array, pickled_part
 
 _WEIGHTS_NAME = re.compile(r"weights-[0-9a-f]{12}\.npz")
@@ -46,6 +46,8 @@ class Agent:
     Attributes:
         policy: its greedy policy, for `evaluate`, `simulate` and the like.
         model: the Stable-Baselines3 model, or `None` for the tabular learner.
+        family: the `Family` that it was trained on, if any. `line` and `policy` are then for one of its
+            lines, and `as_policy(line, agent)` gives the policy for any other.
     """
 
     line: Line
@@ -54,9 +56,12 @@ class Agent:
     settings: Settings
     policy: Policy = field(repr=False)
     model: Any = field(repr=False)
+    family: Family | None = None
 
     def predict(self, observation: Any, *args: Any, **kwargs: Any) -> tuple[Array, None]:
         """The greedy action, as `Policy.predict` gives it. It works out its own mask."""
+        if self.family is not None:
+            return family_actions(self.model, self.family, np.asarray(observation)), None
         return self.policy.predict(observation, *args, **kwargs)
 
     def save(self, folder: PathLike) -> None:
@@ -69,20 +74,24 @@ class Agent:
             "algo": self.algo,
             "seed": self.seed,
             "settings": dataclasses.asdict(self.settings),
+            **({"family": family_fields(self.family)} if self.family else {}),
         }
         digest = checksum(described, packed.getvalue())
         weights = folder / f"weights-{digest[:12]}.npz"
         with replacing(weights) as scratch:
             scratch.write_bytes(packed.getvalue())
         extra = {"weights": weights.name, "sha256": digest, "versions": versions()}
-        write_json(folder / "agent.json", {**header("agent", self.line), **described, **extra})
+        write_json(
+            folder / "agent.json",
+            {**header("agent", self.family or self.line), **described, **extra},
+        )
         for old in folder.iterdir():
             if _WEIGHTS_NAME.fullmatch(old.name) and old != weights:
                 old.unlink()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy keeps what `save` keeps: the weights, and not the optimizer's memory."""
-        return agent_from, (self.line, self.algo, self.seed, self.settings, self._arrays())
+        return agent_from, (self.family or self.line, self.algo, self.seed, self.settings, self._arrays())
 
     def _arrays(self) -> dict[str, Array]:
         return {"assignments": tabulate(self.policy)} if self.model is None else weights_of(self.model)
@@ -105,9 +114,13 @@ def load_agent(folder: PathLike) -> Agent:
     with naming(weights):
         packed = read_bytes(weights, _MAX_WEIGHTS_BYTES)
     with naming(folder):
-        if checksum({key: saved[key] for key in _CHECKED_KEYS}, packed) != saved["sha256"]:
+        if (
+            checksum({key: saved[key] for key in (*_CHECKED_KEYS, "family") if key in saved}, packed)
+            != saved["sha256"]
+        ):
             raise ValueError("is damaged: its files do not match their checksum; restore it or train again")
-        line, algo = stored_line(saved["line"]), saved["algo"]
+        line = family_from(saved["family"]) if "family" in saved else stored_line(saved["line"])
+        algo = saved["algo"]
         settings = settings_for(line, algo, **saved["settings"])
         with np.load(io.BytesIO(packed), allow_pickle=False) as archive:
             arrays = dict(archive)
@@ -115,14 +128,23 @@ def load_agent(folder: PathLike) -> Agent:
 
 
 @pickled_part
-def agent_from(line: Line, algo: str, seed: int, settings: Settings, source: Any) -> Agent:
+def agent_from(subject: Line | Family, algo: str, seed: int, settings: Settings, source: Any) -> Agent:
     """From a model, or from the arrays that `save` writes."""
+    line = example_line(subject)
     if algo == "tabular":
         return Agent(
             line, algo, seed, settings, Policy(line, LearnedTable(line, source["assignments"])), None
         )
-    rule = NetworkRule(line, algo, settings, source)
-    return Agent(line, algo, seed, settings, Policy(line, rule), rule.model)
+    rule = NetworkRule(subject, algo, settings, source, line)
+    return Agent(
+        line,
+        algo,
+        seed,
+        settings,
+        Policy(line, rule),
+        rule.model,
+        subject if isinstance(subject, Family) else None,
+    )
 
 
 def versions() -> dict[str, str]:

@@ -5,12 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from tandem_agents._learning.model_rules import greedy_actions
+from tandem_agents._learning.model_rules import greedy_actions, takes_masks
 from tandem_agents._learning.settings import Settings
 from tandem_baselines._policies import TableRule
-from tandem_env import Line
-from tandem_env._envs import Codec
-from tandem_env._model import rate_table
+from tandem_env import Family, Line
+from tandem_env._envs import Codec, masks_in
+from tandem_env._model import Shape, example_line, family_shape, rate_table
 from tandem_env._support import Array, pickled_part
 
 
@@ -22,8 +22,11 @@ def weights_of(model: Any) -> dict[str, Array]:
 class NetworkRule:
     """The greedy choice of a model, or of a snapshot of its weights, which becomes one on first use."""
 
-    def __init__(self, line: Line, algo: str, settings: Settings, source: Any) -> None:
-        self._line, self._algo, self._settings, self._source = line, algo, settings, source
+    def __init__(
+        self, subject: Line | Family, algo: str, settings: Settings, source: Any, line: Line
+    ) -> None:
+        self._subject, self._algo, self._settings, self._source = subject, algo, settings, source
+        self._line = line
 
     def __call__(self, states: Array, operating: Array) -> Array:
         from tandem_agents._learning.threads import one_thread
@@ -36,24 +39,29 @@ class NetworkRule:
 
     def __reduce__(self) -> tuple[Any, ...]:
         weights = self._source if isinstance(self._source, dict) else weights_of(self._source)
-        return NetworkRule, (self._line, self._algo, self._settings, weights)
+        return NetworkRule, (self._subject, self._algo, self._settings, weights, self._line)
+
+    @property
+    def shape(self) -> Shape | None:
+        """That of its family, if it was trained on one."""
+        return family_shape(self._subject) if isinstance(self._subject, Family) else None
 
     def for_line(self, line: Line) -> "NetworkRule":
-        return NetworkRule(line, self._algo, self._settings, self.model)
+        return NetworkRule(self._subject, self._algo, self._settings, self.model, line)
 
     @property
     def model(self) -> Any:
         if isinstance(self._source, dict):
             from tandem_agents._learning import restore_model
 
-            self._source = restore_model(self._line, self._algo, self._settings, self._source)
+            self._source = restore_model(self._subject, self._algo, self._settings, self._source)
         return self._source
 
     @cached_property
     def _codec(self) -> Codec:
         from tandem_agents._learning import codec_for
 
-        return codec_for(self._line, self._algo)
+        return codec_for(self._subject, self._algo, self._line)
 
 
 @pickled_part
@@ -67,3 +75,21 @@ class LearnedTable(TableRule):
                 "choice; train one on this line"
             )
         return super().for_line(line)
+
+
+def family_actions(model: Any, family: Family, observations: Array) -> Array:
+    """Greedy actions in the default action mode. The observation holds the line, and so the mask."""
+    from tandem_agents._learning.threads import one_thread
+
+    shape, space = family_shape(family), model.observation_space
+    if observations.shape[-1:] != space.shape or observations.ndim > 2:
+        raise ValueError(
+            "this agent takes the observations of TandemFlexFamily-v0; "
+            "for those of one line, use as_policy(line, agent).predict"
+        )
+    batch, line = np.atleast_2d(observations), example_line(family)
+    with one_thread():
+        actions = greedy_actions(model, batch, masks_in(shape, batch) if takes_masks(model) else None)
+    own = Codec(line, "per_server" if model.action_space.shape else "joint")
+    actions = Codec(line).actions(own.assignments(actions, len(batch)))
+    return actions if observations.ndim == 2 else np.asarray(actions[0])

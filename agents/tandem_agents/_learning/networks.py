@@ -85,7 +85,7 @@ class CentredRewards(VecEnvWrapper):
 
     def __init__(self, venv: VecEnv) -> None:
         super().__init__(venv)
-        self._mean, self._ticks = 0.0, 0
+        self.mean, self._ticks = 0.0, 0
 
     def reset(self) -> Any:
         return self.venv.reset()
@@ -93,8 +93,8 @@ class CentredRewards(VecEnvWrapper):
     def step_wait(self) -> tuple[Any, Array, Array, list[dict[str, Any]]]:
         observations, rewards, dones, infos = self.venv.step_wait()
         self._ticks += 1
-        self._mean += (float(rewards.mean()) - self._mean) / min(self._ticks, 200)
-        return observations, rewards - np.float32(self._mean), dones, infos
+        self.mean += (float(rewards.mean()) - self.mean) / min(self._ticks, 200)
+        return observations, rewards - np.float32(self.mean), dones, infos
 
 
 @pickled_part

@@ -1,42 +1,54 @@
 """Build and train the Stable-Baselines3 models."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
-from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback
 from stable_baselines3.common.logger import Logger
 
+from tandem_agents._learning.local_scores import LocalPolicy, local_columns
 from tandem_agents._learning.networks import CentredRewards, FallingRate, LevelFeatures, PerServerPolicy
-from tandem_agents._learning.settings import Settings
+from tandem_agents._learning.settings import Settings, Watchers
 from tandem_agents._learning.threads import OwnStreams
 from tandem_agents._learning.vec_env import TandemFlexVecEnv
-from tandem_env import Line, TooLargeError
-from tandem_env._envs import AUTO_JOINT_ACTIONS, Codec
+from tandem_env import Family, Line, TooLargeError
+from tandem_env._envs import AUTO_JOINT_ACTIONS, Codec, FamilyCodec
+from tandem_env._files import ready_folder
+from tandem_env._model import example_line, family_shape
 from tandem_env._support import Array
 
 Report = Callable[[int, Any], None]
 
 
-def codec_for(line: Line, algo: str) -> Codec:
+def codec_for(subject: Line | Family, algo: str, line: Line) -> Codec:
+    """How an agent trained on `subject` sees a line."""
+    mode = _action_mode(line, algo)
+    return (
+        FamilyCodec(line, family_shape(subject), mode) if isinstance(subject, Family) else Codec(line, mode)
+    )
+
+
+def _action_mode(line: Line, algo: str) -> str:
     if algo == "dqn" and not Codec(line).joint:
         raise TooLargeError(
             f"dqn needs joint actions, and this line has more than {AUTO_JOINT_ACTIONS:,}; use maskable_ppo"
         )
-    return Codec(line, "joint" if algo == "dqn" else "per_server")
+    return "joint" if algo == "dqn" else "per_server"
 
 
-def build_model(line: Line, algo: str, settings: Settings, seed: int | None) -> Any:
-    masked = algo == "maskable_ppo"
+def build_model(subject: Line | Family, algo: str, settings: Settings, seed: int | None) -> Any:
+    masked, line = algo == "maskable_ppo", example_line(subject)
+    # Under the mask a policy that explores cannot stall, and restarts would only bias it to an empty line.
+    episode = _episode_on_a_line(line) if isinstance(subject, Family) else None if masked else 1000
     env = TandemFlexVecEnv(
-        line,
+        subject,
         settings.copies,
-        action_mode="joint" if codec_for(line, algo).joint else "per_server",
+        action_mode=_action_mode(line, algo),
         reward=settings.reward,
-        # A masked policy cannot stall, and restarts would only bias it towards an empty line.
-        max_episode_steps=None if masked else 1000,
+        max_episode_steps=episode,
     )
     shared: dict[str, Any] = {
         "env": CentredRewards(env),
@@ -72,24 +84,58 @@ def build_model(line: Line, algo: str, settings: Settings, seed: int | None) -> 
         "batch_size": min(settings.batch_size, settings.rollout * settings.copies),
         "n_epochs": settings.epochs,
     }
-    return MaskablePPO(PerServerPolicy, **shared) if masked else PPO("MlpPolicy", **shared)
+    if not masked:
+        return PPO("MlpPolicy", **shared)
+    if not (isinstance(subject, Family) or line.has_frictions):
+        return MaskablePPO(PerServerPolicy, **shared)
+    shared["policy_kwargs"]["optimizer_kwargs"] = {"fused": True, "eps": 1e-5}
+    if isinstance(subject, Line) and not line.move_time[0]:
+        return MaskablePPO(PerServerPolicy, **shared)
+    shared["policy_kwargs"]["columns"] = local_columns(subject)
+    return MaskablePPO(LocalPolicy, **shared)
 
 
-def restore_model(line: Line, algo: str, settings: Settings, weights: dict[str, Array]) -> Any:
+def _episode_on_a_line(line: Line) -> int:
+    """Short enough to meet thousands of a family's lines, and long enough to leave the empty start behind."""
+    return 250 * line.n_stations
+
+
+def restore_model(subject: Line | Family, algo: str, settings: Settings, weights: dict[str, Array]) -> Any:
     with OwnStreams():
-        model = build_model(line, algo, settings, None)
+        model = build_model(subject, algo, settings, None)
     model.policy.load_state_dict({name: torch.from_numpy(array) for name, array in weights.items()})
     if algo == "dqn":
         model.exploration_rate = settings.exploration
     return model
 
 
-def trained_model(line: Line, algo: str, settings: Settings, seed: int, report: Report | None) -> Any:
-    """`report` gets the steps done and the model, between updates."""
+def trained_model(
+    subject: Line | Family, algo: str, settings: Settings, seed: int, watchers: Watchers
+) -> Any:
+    """`watchers.progress` gets the steps done and the model, between updates."""
+    given = watchers.callback if isinstance(watchers.callback, list | tuple) else [watchers.callback]
+    callbacks = [each if isinstance(each, BaseCallback) else ConvertCallback(each) for each in given if each]
     with OwnStreams() as streams:
-        model = build_model(line, algo, settings, seed)
-        model.set_logger(Logger(None, []))  # the default one makes a folder for every run
-        return model.learn(settings.steps, callback=report and _Report(report, streams))
+        model = build_model(subject, algo, settings, seed)
+        if watchers.tensorboard_log is None:
+            model.set_logger(Logger(None, []))  # the default one makes a folder for every run
+        else:
+            model.tensorboard_log = str(ready_folder(watchers.tensorboard_log))
+            callbacks.append(_LogReward())
+        callbacks += [_Report(watchers.progress, streams)] if watchers.progress else []
+        return model.learn(settings.steps, callback=callbacks)
+
+
+class _LogReward(BaseCallback):
+    """There may be no episodes to report on."""
+
+    def _on_rollout_end(self) -> None:
+        self.logger.record("rollout/mean_reward", cast(CentredRewards, self.training_env).mean)
+        if isinstance(self.model, DQN) and self.n_calls % 256 == 0:
+            self.logger.dump(self.num_timesteps)
+
+    def _on_step(self) -> bool:
+        return True
 
 
 class _Report(BaseCallback):

@@ -1,11 +1,13 @@
-"""What each learner is told. Defaults follow a line's size alone, and were tuned on random lines."""
+"""What each learner is told. Defaults follow a line's size and frictions, and were tuned on random lines."""
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from tandem_env import Line
+from tandem_env import Family, Line
 from tandem_env._envs import REWARDS
+from tandem_env._files import PathLike
+from tandem_env._model import Shape, example_line, family_shape
 from tandem_env._support import is_number, one_of, positive_number, shown, whole_number
 
 ALGORITHMS = ("maskable_ppo", "ppo", "a2c", "dqn", "tabular")
@@ -56,7 +58,7 @@ class Settings:
             object.__setattr__(self, name, float(value))
 
 
-def settings_for(line: Line, algo: str, **changes: Any) -> Settings:
+def settings_for(line: Line | Family, algo: str, **changes: Any) -> Settings:
     one_of(algo, ALGORITHMS, "learner")
     for name in changes:
         one_of(name, [field.name for field in dataclasses.fields(Settings)], "setting")
@@ -64,20 +66,58 @@ def settings_for(line: Line, algo: str, **changes: Any) -> Settings:
     return Settings(**{**_defaults(line, algo, given.get("reward")), **given})
 
 
-def _defaults(line: Line, algo: str, reward: str | None) -> dict[str, Any]:
-    size = max(1.0, line.n_servers * line.n_stations / 10)
+def _defaults(subject: Line | Family, algo: str, reward: str | None) -> dict[str, Any]:
+    line = example_line(subject)
     if algo == "tabular":
-        return {"steps": 100_000_000 if line.n_states < 200 else 200_000_000, "learning_rate": 0.1}
-    shared: dict[str, Any] = {"steps": int(round(1_500_000 * min(size, 6), -5))}
-    if size >= 2:  # on a longer line, an action's effect takes more ticks to show
-        shared |= {"width": 128, "gae_lambda": 0.8}
+        return _for_a_table(line)
+    if isinstance(subject, Family):
+        chosen = _for_a_family(family_shape(subject))
+    else:
+        chosen = _for_a_floor(line) if line.has_frictions else _for_the_papers_line(line)
     if reward == "departure":  # it comes long after the work that earns it
-        shared |= {"gamma": 0.998, "gae_lambda": 0.9, "rollout": 64}
+        chosen |= {"gamma": 0.998, "gae_lambda": 0.9, "rollout": 64}
     if algo == "a2c":
-        return {**shared, "rollout": 8}
+        return {**chosen, "rollout": 8}
     if algo == "dqn":
-        return {**shared, "copies": 64, "rollout": 4, "batch_size": 512, "epochs": 1, "learning_rate": 2e-3}
-    return shared
+        return {**chosen, "copies": 64, "rollout": 4, "batch_size": 512, "epochs": 1, "learning_rate": 2e-3}
+    return chosen
+
+
+def _for_a_table(line: Line) -> dict[str, Any]:
+    if not line.has_frictions:
+        return {"steps": 100_000_000 if line.n_states < 200 else 200_000_000, "learning_rate": 0.1}
+    steps = 100_000_000 if line.n_states < 200 else 400_000_000
+    return {"steps": steps, "learning_rate": 0.02, "gamma": _discount(line)}
+
+
+def _for_the_papers_line(line: Line) -> dict[str, Any]:
+    size = max(1.0, line.n_servers * line.n_stations / 10)
+    steps = int(round(1_500_000 * min(size, 6), -5))
+    # On a longer line, an action's effect takes more ticks to show.
+    return {"steps": steps, **({"width": 128, "gae_lambda": 0.8} if size >= 2 else {})}
+
+
+def _for_a_floor(line: Line) -> dict[str, Any]:
+    pairs, shared = line.n_servers * line.n_stations, {"gamma": _discount(line), "entropy": 0.007}
+    if pairs >= 40:
+        large = {"epochs": 1, "batch_size": 1024, "gae_lambda": 0.8, "entropy": 0.003}
+        return {**shared, **large, "steps": 8_000_000}
+    if line.move_time[0]:
+        return {**shared, "copies": 512, "steps": 6_000_000 if pairs < 16 else 8_000_000}
+    return {**shared, "steps": 4_000_000 if any(line.uptime) else 2_000_000}
+
+
+def _for_a_family(shape: Shape) -> dict[str, Any]:
+    shared = {"copies": 512, "rollout": 16, "batch_size": 1024, "epochs": 1, "entropy": 0.005}
+    if shape.frictions:
+        return {**shared, "steps": 3_000_000, "width": 96, "gae_lambda": 0.6}
+    return {**shared, "steps": 7_000_000, "width": 128, "gamma": 0.98, "gae_lambda": 0.3}
+
+
+def _discount(line: Line) -> float:
+    """It looks 15 ticks ahead for each station, and more where quick moves or repairs make the tick short."""
+    shortening = max(line.uniformization_rate / line.without_frictions().uniformization_rate, 1.3)
+    return round(1 - 1 / (15 * line.n_stations * shortening), 6)
 
 
 def parse_settings(pairs: list[str]) -> dict[str, Any]:
@@ -91,3 +131,11 @@ def parse_settings(pairs: list[str]) -> dict[str, Any]:
         except ValueError:
             settings[name] = text
     return settings
+
+
+class Watchers(NamedTuple):
+    """What follows a run."""
+
+    progress: Any
+    callback: Any
+    tensorboard_log: PathLike | None

@@ -6,23 +6,28 @@ from typing import Any
 
 from tandem_agents._learning.agent import Agent, agent_from
 from tandem_agents._learning.agent_rules import LearnedTable, NetworkRule, weights_of
-from tandem_agents._learning.settings import Settings, settings_for
+from tandem_agents._learning.settings import Settings, Watchers, settings_for
 from tandem_agents._learning.tabular import TabularLearner
 from tandem_baselines import Policy
-from tandem_env import Line
-from tandem_env._model import checked_line
+from tandem_env import Family, Line
+from tandem_env._envs import Codec
+from tandem_env._files import PathLike
+from tandem_env._model import count_joint_actions, example_line
 from tandem_env._support import safe_interrupts, whole_number
 
+_MOST_WORTH_A_TABLE = 10_000_000
 _Progress = Callable[[int, int, Policy], None]
 
 
 @safe_interrupts()
 def train(
-    line: Line,
+    line: Line | Family,
     algo: str = "maskable_ppo",
     seed: int = 0,
     *,
     progress: _Progress | None = None,
+    callback: Any = None,
+    tensorboard_log: PathLike | None = None,
     **settings: Any,
 ) -> Agent:
     """Train `"maskable_ppo"`, `"ppo"`, `"a2c"`, `"dqn"` or `"tabular"` on one core.
@@ -30,16 +35,22 @@ def train(
     The seed decides the run, and the caller's random streams are left as they were.
 
     Args:
+        line: a `Line`, or a `Family` for one network that serves all its lines.
+        callback, tensorboard_log: Stable-Baselines3 callbacks, and a folder for its TensorBoard logs.
         progress: called between updates with the steps done, the steps planned and a snapshot of the policy.
         settings: `steps=`, `reward=` or any other field of `Settings`.
     """
-    chosen = settings_for(checked_line(line), algo, **settings)
+    chosen = settings_for(line, algo, **settings)
     seed = whole_number(seed, "the seed", most=2**32 - 1)
 
     if algo == "tabular":
+        if isinstance(line, Family) or callback is not None or tensorboard_log is not None:
+            raise ValueError(
+                "the tabular learner takes no family, callback or tensorboard_log; use maskable_ppo"
+            )
         source = _trained_table(line, chosen, seed, progress)
     else:
-        source = _trained_network(line, algo, chosen, seed, progress)
+        source = _trained_network(line, algo, chosen, seed, Watchers(progress, callback, tensorboard_log))
     agent = agent_from(line, algo, seed, chosen, source)
     if progress:
         progress(chosen.steps, chosen.steps, copy.deepcopy(agent.policy))
@@ -54,16 +65,26 @@ def _trained_table(line: Line, settings: Settings, seed: int, progress: _Progres
     return {"assignments": learner.table()}
 
 
-def _trained_network(line: Line, algo: str, settings: Settings, seed: int, progress: _Progress | None) -> Any:
+def _trained_network(
+    subject: Line | Family, algo: str, settings: Settings, seed: int, watchers: Watchers
+) -> Any:
     from tandem_agents._learning import trained_model
 
-    if progress is None:
-        return trained_model(line, algo, settings, seed, None)
+    line, progress = example_line(subject), watchers.progress
 
     def report(done: int, model: Any) -> None:
-        progress(done, settings.steps, Policy(line, NetworkRule(line, algo, settings, weights_of(model))))
+        rule = NetworkRule(subject, algo, settings, weights_of(model), line)
+        progress(done, settings.steps, Policy(line, rule))
 
-    return trained_model(line, algo, settings, seed, report)
+    return trained_model(subject, algo, settings, seed, watchers._replace(progress=progress and report))
+
+
+def takes(algo: str, subject: Line | Family) -> bool:
+    """Whether one of our learners can train on this at all, and in good time."""
+    line = example_line(subject)
+    if algo == "tabular":
+        return isinstance(subject, Line) and line.n_states * count_joint_actions(line) <= _MOST_WORTH_A_TABLE
+    return algo != "dqn" or Codec(line).joint
 
 
 def require_torch() -> None:

@@ -1,21 +1,23 @@
 """The native Stable-Baselines3 vector environment."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from tandem_env import Line, TandemFlexEnv
-from tandem_env._envs import Batch, RunsTask, Task
+from tandem_env import Family, Line, TandemFlexEnv
+from tandem_env._envs import Batch, FamilyBatch, Lines, RunsTask, Task
 from tandem_env._support import Array, one_of, pickled_part
 
 
 @pickled_part
 class TandemFlexVecEnv(RunsTask, VecEnv):
     """`num_envs` copies of a line on one compiled step, with the options of `TandemFlex-v0`.
+
+    Given a `Family`, it is `TandemFlexFamily-v0`, and each copy has its own line.
 
     It repeats `make_vec_env("TandemFlex-v0", num_envs, seed)` step for step. To stay fast, its infos
     are empty except at an episode's end; `env_method("action_masks")` and `get_attr("state")` give the rest.
@@ -24,7 +26,7 @@ class TandemFlexVecEnv(RunsTask, VecEnv):
 
     def __init__(
         self,
-        line: Line | None = None,
+        line: Line | Family | None = None,
         num_envs: int = 1,
         *,
         seed: int | None = None,
@@ -32,9 +34,13 @@ class TandemFlexVecEnv(RunsTask, VecEnv):
         render_mode: str | None = None,
         **options: Any,
     ) -> None:
-        task = Task(line, **options)
+        self.family = line if isinstance(line, Family) else options.pop("family", None)
+        if self.family is None:
+            self._batch = Batch(Task(cast(Line, line), **options), num_envs, max_episode_steps)
+        else:
+            self._batch = FamilyBatch(Lines(self.family, options), num_envs, max_episode_steps)
+        task = self._batch.task
         RunsTask.__init__(self, task)
-        self._batch = Batch(task, num_envs, max_episode_steps)
         self.render_mode = render_mode and one_of(render_mode, ("rgb_array",), "render_mode")
         self.num_envs = self._batch.copies
         self._actions: Array | None = None
@@ -45,9 +51,9 @@ class TandemFlexVecEnv(RunsTask, VecEnv):
 
     def reset(self) -> Array:
         batch = self._batch
-        states = [batch.task.first_state(options) for options in self._options]
+        starts = [batch.start_from(options) for options in self._options]
         batch.seed(self._seeds, batch.everyone)
-        batch.restart(batch.everyone, np.array(states))
+        batch.restart(batch.everyone, starts)
         self._reset_seeds()
         self._reset_options()
         return batch.observations()
@@ -80,7 +86,9 @@ class TandemFlexVecEnv(RunsTask, VecEnv):
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         if attr_name == "state":
-            return [tuple(self._batch.states[copy].tolist()) for copy in self._get_indices(indices)]
+            return [self._batch.line_and_state(copy)[1] for copy in self._get_indices(indices)]
+        if attr_name == "line":
+            return [self._batch.line_and_state(copy)[0] for copy in self._get_indices(indices)]
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:

@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from tandem_agents._scoring.scoring import Score, as_policy, score
+from tandem_agents._scoring.scoring import FamilyScore, Score, as_policy, policies_on, score
 from tandem_env._support import on_first_use
 
 if TYPE_CHECKING:
     from tandem_agents._scoring.callback import ScoreCallback
 
-__all__ = ["Score", "ScoreCallback", "as_policy", "score"]
+__all__ = ["FamilyScore", "Score", "ScoreCallback", "as_policy", "policies_on", "score"]
 
 __getattr__ = on_first_use(__name__, {"callback": "ScoreCallback"})

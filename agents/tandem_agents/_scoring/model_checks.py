@@ -8,6 +8,7 @@ import numpy as np
 from tandem_agents._learning import is_sb3, takes_masks
 from tandem_agents._scoring.view import View
 from tandem_baselines import random_policy, sample_path
+from tandem_env._envs import FamilyCodec
 from tandem_env._support import Array
 
 _DRIFT = 0.05  # statistics saved a little before or after the model are still its own
@@ -64,7 +65,12 @@ def _doubt(view: View, model: Any) -> str | None:
         return "the model was trained under wrappers, or a mask, that this environment lacks"
     if not _are_same(trained.normalizers, view.normalizers):
         return "the model was trained under other VecNormalize statistics than this environment has"
-    if trained.layers and trained.line == view.line and not _show_the_same(trained, view):
+    if (
+        trained.layers
+        and not trained.family
+        and trained.line == view.line
+        and not _show_the_same(trained, view)
+    ):
         return "the model was trained under wrappers that give other observations than these"
     return None
 
@@ -104,6 +110,8 @@ def _could_show(view: View, observations: Array) -> bool:
     for normalizer in reversed(view.normalizers):
         observations = observations[(np.abs(observations) < normalizer.clip_obs).all(axis=1)]
         observations, slack = normalizer.unnormalize_obs(observations), _DRIFT
+    if isinstance(view.codec, FamilyCodec):  # it may be of any line
+        return bool((np.abs(observations - 0.5) <= 0.5 + slack).all())
     try:
         view.codec.states(observations, slack)
     except ValueError:

@@ -1,18 +1,22 @@
 """The exact throughput of anything that maps observations to actions."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from tandem_agents._learning import Agent, is_sb3
 from tandem_agents._scoring.answers import InBatches, ModelAnswers, ModuleAnswers, is_module
+from tandem_agents._scoring.each_server import EachServer
 from tandem_agents._scoring.model_checks import check_model, owner_of
 from tandem_agents._scoring.one_by_one import OneByOne, asking_batch, asking_function
 from tandem_agents._scoring.view import View
 from tandem_baselines import Policy, evaluate, solve
 from tandem_baselines._policies import decider
-from tandem_env import Line, TandemFlexEnv
-from tandem_env._envs import Codec
+from tandem_env import Family, Line, TandemFlexFamilyEnv
+from tandem_env._envs import codec_for_spaces
 from tandem_env._model import likeliest
 from tandem_env._support import shown
 
@@ -26,6 +30,24 @@ class Score:
     ratio: float
 
 
+@dataclass(frozen=True)
+class FamilyScore:
+    """The mean and worst share of the optimum on a family's held-out `lines`, and each one's `Score`."""
+
+    mean: float
+    worst: float
+    scores: tuple[Score, ...] = field(repr=False)
+    lines: tuple[Line, ...] = field(repr=False)
+
+    @property
+    def ratio(self) -> float:
+        return self.mean
+
+    @property
+    def throughput(self) -> float:
+        return float(np.mean([each.throughput for each in self.scores]))
+
+
 def score(
     env: Any,
     agent: Any,
@@ -33,23 +55,39 @@ def score(
     deterministic: bool | None = None,
     use_masking: bool | None = None,
     vouch: bool = False,
-) -> Score:
-    """Score an agent without sampling.
+) -> Any:
+    """Score an agent without sampling. The result is a `Score`, or for a family a `FamilyScore`.
 
     Args:
-        env: a `Line`, or the environment as the agent meets it, with its wrappers. Observation and action
-            wrappers that depend on the present step alone are applied, and so is `VecNormalize`. Others
-            are refused.
+        env: a `Line`, a `Family`, or the environment as the agent meets it, with its wrappers. Observation
+            and action wrappers that depend on the present step alone are applied, and so is `VecNormalize`.
+            Others are refused.
         agent: one of ours, a `Policy`, a Stable-Baselines3 model, a torch module that scores the actions,
             or a function from an observation to an action. To randomize, a function returns the actions'
-            probabilities, as an array, a tensor or a dict.
+            probabilities, as an array, a tensor or a dict. With `parallel_env`, a dict or list with
+            one for each server.
         deterministic: true scores the likeliest action, false the agent's own randomization. By default
             models are greedy, and functions and policies are taken as they are.
         use_masking: whether the agent chooses under the mask. By default it does if it takes `action_masks`.
         vouch: your word that `env` is right for the agent. Wrappers that we cannot judge are then taken to
             leave observations, actions and dynamics alone, and `env` is not compared with the training one.
     """
-    policy = as_policy(env, agent, deterministic, use_masking=use_masking, vouch=vouch)
+    if hasattr(env, "possible_agents"):
+        return _scored(as_policy(env, agent, deterministic, use_masking=use_masking))
+    view, agent = _checked_view(env, agent, vouch)
+    if view.family is None:
+        return _scored(_policy_in(view, agent, deterministic, use_masking))
+    lines = view.family.held_out
+    if not lines:
+        raise ValueError("this family holds out no line to score on; make it with held_out=")
+    scores = tuple(
+        _scored(_policy_in(view.on_line(line), agent, deterministic, use_masking)) for line in lines
+    )
+    ratios = [each.ratio for each in scores]
+    return FamilyScore(float(np.mean(ratios)), min(ratios), scores, lines)
+
+
+def _scored(policy: Policy) -> Score:
     throughput, optimal = evaluate(policy.line, policy).throughput, _optimum(policy.line)
     return Score(throughput, optimal, throughput / optimal)
 
@@ -63,13 +101,37 @@ def as_policy(
     vouch: bool = False,
 ) -> Policy:
     """What `score` scores, as a `Policy` that `evaluate`, `simulate` and `save_policy` take."""
-    view, agent, randomized = View(env, vouch), _whole(agent), deterministic is False
+    if hasattr(env, "possible_agents"):
+        rule = EachServer(env, agent, deterministic, use_masking)
+        return Policy(env.line, rule, randomized=not deterministic)
+    if isinstance(env, Family):
+        raise ValueError("a policy is for one line; pass a line of the family, such as family.held_out[0]")
+    return _policy_in(*_checked_view(env, agent, vouch), deterministic, use_masking)
+
+
+def policies_on(env: Any, agent: Any, lines: Iterable[Line]) -> Iterator[Policy]:
+    """`as_policy` for some lines of a family."""
+    view, agent = _checked_view(env, agent, False)
+    return (_policy_in(view.on_line(line), agent, None, None) for line in lines)
+
+
+def _checked_view(env: Any, agent: Any, vouch: bool) -> tuple[View, Any]:
+    agent = _whole(agent)
+    if isinstance(env, Family):
+        mode = "auto" if not is_sb3(agent) else "per_server" if agent.action_space.shape else "joint"
+        env = TandemFlexFamilyEnv(env, action_mode=mode)
+    view = _view_for_spaces(env, agent) if isinstance(env, Line) and is_sb3(agent) else View(env, vouch)
+    if is_sb3(agent):
+        check_model(view, agent, vouch)
+    return view, agent
+
+
+def _policy_in(view: View, agent: Any, deterministic: bool | None, use_masking: bool | None) -> Policy:
+    randomized = deterministic is False
     if isinstance(agent, Agent | Policy):
         return _own_policy(view, agent, deterministic, use_masking)
     answers: ModelAnswers | ModuleAnswers
     if is_sb3(agent):
-        view = _view_for_spaces(env, agent) if isinstance(env, Line) else view
-        check_model(view, agent, vouch)
         answers = ModelAnswers(agent, randomized, use_masking)
     elif is_module(agent) and not hasattr(agent, "predict"):
         answers = ModuleAnswers(agent, view.action_space, randomized, use_masking)
@@ -120,10 +182,9 @@ def _own_policy(
 
 
 def _view_for_spaces(line: Line, model: Any) -> View:
-    codec = Codec.for_spaces(line, model.action_space, model.observation_space)
-    return View(TandemFlexEnv(line, action_mode=codec.action_mode, observation_mode=codec.observation_mode))
+    return View(codec_for_spaces(line, model.action_space, model.observation_space))
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=1024)
 def _optimum(line: Line) -> float:
     return solve(line).throughput

@@ -1,16 +1,17 @@
 """What stands between an agent and the line, so that `score` can apply it or refuse."""
 
+import copy
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, nullcontext
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
 
-from tandem_env import Line, TandemFlexEnv, TandemFlexVectorEnv
-from tandem_env._envs import Codec, placed_at, single_spaces
-from tandem_env._model import State, operating_flags
+from tandem_env import Family, Line, TandemFlexEnv, TandemFlexFamilyEnv, TandemFlexVectorEnv
+from tandem_env._envs import Codec, FamilyCodec, codec_for_spaces, placed_at, placed_on, single_spaces
+from tandem_env._model import State, family_shape, operating_flags
 from tandem_env._support import Array, shown
 
 # Wrappers that leave observations and actions alone. A subclass has to qualify by itself.
@@ -35,6 +36,11 @@ class View:
         self.mask_owner: Any = None  # whatever has put its own mask in the place of the line's
         self._base: Any = None
         self._vouch = vouch
+        self.family: Family | None = None
+        if isinstance(env, Codec):
+            self.codec, self.line = env, env.line
+            self.action_space, self.observation_space = env.action_space(), env.observation_space()
+            return
         if isinstance(env, Line):
             env = TandemFlexEnv(env)
         if not hasattr(env, "action_space"):
@@ -50,6 +56,12 @@ class View:
     @property
     def takes_batches(self) -> bool:
         return not self.layers and self.mask_owner is None
+
+    def on_line(self, line: Line) -> "View":
+        """The same view of another line of its family."""
+        other, shape = copy.copy(self), family_shape(cast(Family, self.family))
+        other.line, other.codec = line, FamilyCodec(line, shape, self.codec.action_mode)
+        return other
 
     def normalize(self, observations: Any) -> Any:
         for normalizer in self.normalizers:
@@ -81,7 +93,8 @@ class View:
         for layer in learning:
             layer.update_running_mean = False
         try:
-            with placed_at(self._base, state):
+            line = placed_on(self._base, self.line) if self.family else nullcontext()
+            with line, placed_at(self._base, state):
                 yield
         finally:
             for layer in learning:
@@ -100,7 +113,8 @@ class View:
             if not _runs_as(env, batched):
                 self._pass_over(env, env)
             _refuse_batched_mask(env, batched)
-            return Codec.for_env(env.line, env)
+            self.family = getattr(env, "family", None)
+            return codec_for_spaces(env.line, *single_spaces(env))
         if _is(type(env), "stable_baselines3", "SubprocVecEnv"):
             return self._through_wrappers(self._copy_from_processes(env))
         if "envs" in vars(env):
@@ -121,11 +135,12 @@ class View:
             raise ValueError(
                 f"cannot score on {type(env).__name__}; pass gym.make('TandemFlex-v0') or a Line"
             )
-        if not _runs_as(env, TandemFlexEnv):
+        self.family = env.family if isinstance(env, TandemFlexFamilyEnv) else None
+        if not _runs_as(env, TandemFlexFamilyEnv if self.family else TandemFlexEnv):
             self._pass_over(env, env)
         self._note_mask(env, TandemFlexEnv)
         self._base = env
-        return Codec.for_env(env.line, env)
+        return codec_for_spaces(env.line, *single_spaces(env))
 
     def _note_mask(self, env: Any, stock: type | None) -> None:
         if self.mask_owner is None and _has_own_mask(env, stock):
@@ -147,7 +162,8 @@ class View:
             )
 
     def _check_one_line(self, copies: Sequence[Any]) -> None:
-        if len({View(copy, self._vouch).line for copy in copies}) != 1:
+        views = [View(each, self._vouch) for each in copies]
+        if len({view.family or view.line for view in views}) != 1:
             raise ValueError(
                 "the copies in this vector environment are not one line; "
                 "score on each by itself (in ScoreCallback, as env=), with vouch=True"

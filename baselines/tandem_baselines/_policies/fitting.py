@@ -34,9 +34,12 @@ def for_line(line: Line, policy: Any) -> Policy:
         )
     if policy.line is line:
         return policy
+    rule: Any = policy._rule
+    if shape := getattr(rule, "shape", None):  # made for a whole family
+        shape.check(line)
+        return Policy(line, rule.for_line(line))
     seen = _as_seen_by(policy.line, checked_line(line))
     check_same_order(line, policy.line, "the policy")
-    rule: Any = policy._rule
     rule = (
         rule.for_line(seen) if hasattr(rule, "for_line") else rule
     )  # one that works out a mask needs this line's

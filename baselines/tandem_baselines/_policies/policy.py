@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from tandem_env import Line
-from tandem_env._envs import Codec, count_features
+from tandem_env._envs import Codec, codec_for_spaces, count_features, single_spaces
 from tandem_env._model import (
     Assignment,
     Decisions,
@@ -75,7 +75,7 @@ class Policy:
 
     def for_env(self, env: Any) -> Self:
         """This policy, with `predict` set to the observation and action modes of `env`."""
-        codec, bound = Codec.for_env(self.line, env), copy.copy(self)
+        codec, bound = codec_for_spaces(self.line, *single_spaces(env)), copy.copy(self)
         bound._codecs, bound._bound_mode = {codec.observation_mode: codec}, codec.observation_mode
         return bound
 

@@ -8,7 +8,15 @@ import numpy as np
 from tandem_baselines._policies.policy import Policy
 from tandem_baselines._policies.programs import ProgramRule, decides
 from tandem_env import Line
-from tandem_env._model import TEAMWORK, checked_line, friction_table, has_moves, rate_table, server_clock
+from tandem_env._model import (
+    TEAMWORK,
+    checked_line,
+    friction_table,
+    has_moves,
+    matrix_of,
+    rate_table,
+    server_clock,
+)
 from tandem_env._support import Array, inlined, pickled_part
 
 _MOST_NODES = 300  # a limit on work and not on time, so that every machine finds the same posts
@@ -81,21 +89,20 @@ def added_rate(rates: Array, frictions: Array | None, assignment: Array, server:
 @lru_cache(maxsize=16)
 def owners(line: Line) -> Array:
     """The mask (M, N) with the least heaviest load. On a tie it uses more servers, then faster ones."""
-    from scipy import optimize, sparse
+    from scipy import optimize
 
     rates = rate_table(line)
     servers, stations = rates.shape
     places = np.argsort(np.argsort(-rates, axis=0, kind="stable"), axis=0)
     who, where = np.nonzero((rates > 0) & (places < _MOST_SKILLS // stations))
     skills, loads = len(who), np.minimum(rates.max(axis=0).min() / rates[who, where], 1e3)
-    by_server = sparse.csr_array((np.ones(skills), (who, range(skills))), (servers, skills))
-    by_station = sparse.csr_array((np.ones(skills), (where, range(skills))), (stations, skills))
     # Columns: each skill is used, each server is used, the heaviest load.
-    matrix = sparse.bmat([
-        [by_station, None, None],
-        [by_server * loads, None, -np.ones((servers, 1))],
-        [-by_server, sparse.eye(servers), None],
-    ])  # fmt: skip
+    used, each = np.arange(skills), np.arange(servers)
+    matrix = matrix_of(
+        (where, used, 1),
+        (stations + who, used, loads), (stations + each, skills + servers, -1),
+        (stations + servers + who, used, -1), (stations + servers + each, skills + each, 1),
+    )  # fmt: skip
     sizes = [stations, 2 * servers]
     found = optimize.milp(
         np.concatenate([1e-4 * loads / stations, np.full(servers, -1e-4), [1]]),

@@ -4,6 +4,7 @@ from tandem_baselines._simulation.estimates import Event, Simulation, sample_pat
 from tandem_baselines._simulation.measuring import (
     default_policy_name,
     frictionless_policy,
+    is_quick_to_solve,
     measure,
     reference,
     rivals,
@@ -14,6 +15,7 @@ __all__ = [
     "Simulation",
     "default_policy_name",
     "frictionless_policy",
+    "is_quick_to_solve",
     "measure",
     "reference",
     "rivals",

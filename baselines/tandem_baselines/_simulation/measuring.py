@@ -14,11 +14,11 @@ def is_quick_to_solve(line: Line) -> bool:
     return line.n_states <= MAX_EXACT_STATES
 
 
-def measure(line: Line, policy: Policy, jobs: int = 200_000) -> dict[str, Any]:
+def measure(line: Line, policy: Policy, jobs: int = 200_000, warmup: int | None = None) -> dict[str, Any]:
     """The throughput: exact where that is quick, and otherwise simulated, with a 95% interval."""
     if is_quick_to_solve(line):
         return {"throughput": evaluate(line, policy).throughput, "interval": None}
-    estimate = simulate(line, policy, jobs=jobs)
+    estimate = simulate(line, policy, jobs=jobs, warmup=warmup)
     return {"throughput": estimate.throughput, "interval": list(estimate.interval)}
 
 

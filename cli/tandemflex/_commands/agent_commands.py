@@ -63,6 +63,9 @@ def train(
     ] = None,
     seed: Seed = 0,
     out: Annotated[Path | None, Option(metavar="FOLDER", help="Save the agent there.")] = None,
+    tensorboard: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Write TensorBoard logs there.")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Train an agent and score it: exactly, or by simulation on a large line."""
@@ -72,7 +75,7 @@ def train(
     settings_for(line, algo, **changes)
     if out:
         ready_agent_folder(out)  # fail before the training, not after
-    agent = _trained(line, algo, seed, **changes)
+    agent = _trained(line, algo, seed, tensorboard_log=tensorboard, **changes)
     if out:
         agent.save(out)
     result, (basis, top) = measure(line, agent.policy), reference(line)
@@ -108,6 +111,7 @@ def benchmark(
             "Default: maskable_ppo and tabular.",
         ),
     ] = None,
+    suite: Annotated[str | None, Option(help="paper, floor or unseen: a fixed set, instead of LINE.")] = None,
     seeds: Annotated[int, Option(help="Run seeds 0 to this, less one.")] = 3,
     random: Annotated[
         int | None, Option(metavar="COUNT", help="Add random lines, drawn as in the paper.")
@@ -135,6 +139,11 @@ def benchmark(
     from tandem_agents._benchmark import DEFAULT_LEARNERS, SMALL_PRESETS, summary_document
     from tandemflex._output import show_benchmark, write_report
 
+    if suite and any(
+        given is not None
+        for given in (sources or None, random, buffers, teamwork, move_time, uptime, repair_time)
+    ):
+        raise ValueError("a suite's lines are fixed; leave out --suite, or the lines and what changes them")
     names = sources or (SMALL_PRESETS if random is None else ())
     lines = {name: chosen_line(name, buffers=buffers, times=times, encoding=encoding) for name in names}
     if random is not None:
@@ -148,9 +157,10 @@ def benchmark(
     check_apart(outputs, [*names, *(entry.rpartition(":")[0] for entry in learners or ())])
     with progress_bar("benchmark") as update:
         result = tandem_agents.benchmark(
-            lines,
+            SMALL_PRESETS if suite else lines,
             learners or DEFAULT_LEARNERS,
             seeds,
+            suite=suite,
             out=out,
             jobs=jobs,
             scheduler=scheduler,

@@ -1,6 +1,7 @@
 """A benchmark's tables, and the self-contained HTML page that shows them with its pictures."""
 
 import base64
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from html import escape
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 from tandem_agents import Benchmark, Standing
 from tandem_env._files import header, replacing, stored_line
+from tandem_env._model import shape_of
 from tandemflex._output.plots import learning_curves, policy_maps
 from tandemflex._output.terminal import show_table
 from tandemflex._output.wording import (
@@ -33,6 +35,8 @@ summary { cursor: pointer; margin: .6rem 0; font-weight: 600 }
 
 
 def show_benchmark(result: Benchmark) -> None:
+    for suite in result.suites:
+        print(f"Suite: {suite}\n")
     for line in result.lines:
         show_table(line_caption(line), *line_table(result, line), 3)
     if result.overall:
@@ -62,14 +66,28 @@ def line_table(result: Benchmark, line: dict[str, Any]) -> Table:
             *training(s.reward, s.masked, bool(s.seeds)),
             percent(s.median),
             _each_share(s),
+            percent(min(s.worst)) if s.worst else "",
+            _steps_to_99(s),
             "" if s.seconds is None else f"{s.seconds:.0f} s",
         ]
         for s in standings
     ]
-    return ["policy", "reward", "mask", "median", "each seed", "longest run"], rows
+    columns = ["policy", "reward", "mask", "median", "each seed", "worst line", "steps to 99%", "longest run"]
+    used = [k for k in range(len(columns)) if k < 5 or any(row[k] for row in rows)]
+    return [columns[k] for k in used], [[row[k] for k in used] for row in rows]
+
+
+def _steps_to_99(standing: Standing) -> str:
+    """The median seed's."""
+    if not standing.steps_to_99:
+        return ""
+    middle = sorted(steps or math.inf for steps in standing.steps_to_99)[len(standing.steps_to_99) // 2]
+    return "not reached" if middle == math.inf else f"{middle:,}"
 
 
 def line_caption(line: dict[str, Any]) -> str:
+    if "family" in line:
+        return f"{line['name']}: mean exact shares of the optimum on {len(line['optima'])} held-out lines"
     how = "exact shares" if line["basis"] == "optimum" else "simulated shares (with 95% margins)"
     return f"{line['name']}: {how} of the {line['basis']}, {number(line['reference'])}"
 
@@ -103,6 +121,7 @@ def _each_share(standing: Standing) -> str:
 def _sections(result: Benchmark) -> Iterator[str]:
     yield _tag("h1", "TandemFlex benchmark")
     yield _tag("p", "Each score is a run's final policy. The progress reward draws on the line's rates.")
+    yield from (_tag("p", f"Suite: {suite}") for suite in result.suites)
     yield from (_tag("p", f"Failed: {failure}") for failure in result.failures)
     if result.overall:
         yield _tag("h2", "Leaderboard")
@@ -122,13 +141,14 @@ def _sections(result: Benchmark) -> Iterator[str]:
             "Learning curves",
         )
     for line in result.lines:
+        example = stored_line(line["line"])
         yield _tag("h2", line_caption(line))
-        yield _tag("p", describe(stored_line(line["line"])))
+        yield _tag("p", f"Lines with {shape_of(example)}" if "family" in line else describe(example))
         yield _table(*line_table(result, line))
         runs = sorted((r for r in result.runs if r["line"] == line["name"]), key=lambda r: r["throughput"])
         for k, learner in enumerate(dict.fromkeys(r["learner"] for r in result.runs if r in runs)):
             own = [run for run in runs if run["learner"] == learner]
-            if line["basis"] == "optimum":
+            if line["basis"] == "optimum" and "family" not in line:
                 yield "<details>" if k else "<details open>"
                 yield from _diagnosis(line, own[(len(own) - 1) // 2])
                 yield "</details>"

@@ -206,3 +206,26 @@ def test_an_edit_to_what_a_learner_uses_is_noticed(name, old, new, learner_file,
     (tmp_path / name).write_text(LEARNER_FILES[name].replace(old, new))
     with pytest.raises(ValueError, match="was made with algo"):
         run()
+
+
+def test_steps_to_99_is_the_point_from_which_the_curve_stays_there():
+    line = {"name": "a", "basis": "optimum", "reference": 2, "heuristics": {}}
+    curves = [[(10, 1.99), (20, 1.9), (30, 1.985), (40, 2)], [(10, 2), (40, 1.9)]]
+    runs = [
+        {
+            "line": "a",
+            "learner": "x",
+            "seed": seed,
+            "throughput": curve[-1][1],
+            "interval": None,
+            "curve": curve,
+        }
+        for seed, curve in enumerate(curves)
+    ]
+    assert summarize([line], runs, []).standings[0].steps_to_99 == (30, None)
+
+
+def test_a_suite_is_named_in_the_results_and_takes_no_other_lines(tmp_path):
+    assert benchmark(learners=[QUICK], seeds=1, suite="paper", out=tmp_path, jobs=1).suites == ("paper-v1",)
+    with pytest.raises(ValueError, match="not both"):
+        benchmark(["paper"], suite="paper", out=tmp_path)

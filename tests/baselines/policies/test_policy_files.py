@@ -39,7 +39,7 @@ def test_a_policy_edited_in_a_spreadsheet(tmp_path):
         ("cut;", "cot;", "not a station"),
         ("Cut (1)", "Cut (2)", "not a station"),
         (";0;", ";1;", "each state once"),
-        ("y;1", "y;2", "upgrade"),
+        ("y;1", "y;99", "upgrade"),
     ):
         path.write_text(text.replace(old, new))
         with pytest.raises(ValueError, match=message):

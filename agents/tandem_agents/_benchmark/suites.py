@@ -1,0 +1,50 @@
+"""Fixed sets of lines, so that results can be compared. A change to one takes a new version."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from tandem_agents._benchmark.runs import Record
+from tandem_env import Family, Line, preset
+from tandem_env._files import stored_line
+from tandem_env._model import example_line, family_fields, family_from, line_fields
+
+
+class Suite(NamedTuple):
+    version: int
+    lines: dict[str, Line | Family]
+
+
+def _presets(names: str) -> dict[str, Line | Family]:
+    return {name: preset(name) for name in names.split()}
+
+
+_FLOORS = Family(
+    3, 5, 1, missing=0.4, teamwork=(0, 1), move_time=(0.2, 0.8), uptime=(10, 30), repair_time=(2, 5),
+    breakable=0.3, held_out=100,
+)  # fmt: skip
+DEFINITIONS = {
+    "paper": Suite(1, _presets("paper dedicated chain full long4 long5")),
+    "floor": Suite(1, _presets("solo walk breakdown shop yard mill")),
+    "unseen": Suite(1, {"unseen-2x4": Family(2, 4, 1, held_out=200), "unseen-3x5": _FLOORS}),
+}
+SUITES = tuple(DEFINITIONS)
+
+
+def subject_fields(subject: Line | Family) -> Record:
+    """What a record says of its line or family."""
+    family = {"family": family_fields(subject)} if isinstance(subject, Family) else {}
+    return {"line": line_fields(example_line(subject)), **family}
+
+
+def stored_subject(record: Record) -> Line | Family:
+    return family_from(record["family"]) if "family" in record else stored_line(record["line"])
+
+
+def suites_among(records: Sequence[Record]) -> tuple[str, ...]:
+    """The suites, with their versions, that have all their lines here."""
+    found = {record["name"]: stored_subject(record) for record in records if "line" in record}
+    return tuple(
+        f"{name}-v{suite.version}"
+        for name, suite in DEFINITIONS.items()
+        if all(found.get(label) == subject for label, subject in suite.lines.items())
+    )

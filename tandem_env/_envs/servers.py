@@ -1,0 +1,129 @@
+"""The PettingZoo environment, in which each server is an agent."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from pettingzoo import ParallelEnv
+
+from tandem_env._envs.family_codec import codec_for_spaces
+from tandem_env._envs.scalar import TandemFlexEnv
+from tandem_env._envs.task import checked_horizon
+from tandem_env._model import Line, layout_of, rate_table
+from tandem_env._support import Array, one_of, pickled_part, shown
+
+
+@pickled_part
+class ServersEnv(ParallelEnv):  # type: ignore[misc]
+    """`parallel_env` documents it."""
+
+    metadata = {**TandemFlexEnv.metadata, "name": "tandem_flex_v0"}  # noqa: RUF012
+
+    def __init__(self, line: Any, view: str, max_episode_steps: int | None, options: dict[str, Any]) -> None:
+        one_of(options.pop("action_mode", "auto"), ("auto", "per_server"), "action_mode for separate servers")
+        self._env = env = TandemFlexEnv(line, **{**options, "action_mode": "per_server", "array_info": True})
+        self._codec = codec_for_spaces(env.line, env.action_space, env.observation_space)
+        self._local = one_of(view, ("line", "local"), "view") == "local"
+        if self._local and self._codec.observation_mode == "index":
+            raise ValueError("a state's index has no local part; use observation_mode='features' or 'counts'")
+        self._horizon = checked_horizon(max_episode_steps)
+        self.render_mode, self.state_space = env.render_mode, env.observation_space
+        self.possible_agents = [f"server_{number}" for number in range(1, env.line.n_servers + 1)]
+        self.agents: list[str] = []
+        choices = env.line.n_stations + 1
+        self.action_spaces: dict[str, Any] = {
+            agent: spaces.Discrete(choices) for agent in self.possible_agents
+        }
+        self.observation_spaces = {
+            agent: spaces.Dict(
+                observation=self._codec.observation_space(), action_mask=spaces.Box(0, 1, (choices,), np.int8)
+            )
+            for agent in self.possible_agents
+        }
+        self._visible = [self._visible_entries(trained) for trained in rate_table(env.line) > 0]
+        self._steps, self._seen = 0, env.reset()[0]
+
+    @property
+    def line(self) -> Line:
+        return self._env.line
+
+    @property
+    def uniformization_rate(self) -> float:
+        return self._env.uniformization_rate
+
+    def action_space(self, agent: str) -> Any:
+        return self.action_spaces[agent]
+
+    def observation_space(self, agent: str) -> Any:
+        return self.observation_spaces[agent]
+
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, Any]:
+        report = self._env.reset(seed=seed, options=options)
+        self.agents, self._steps = list(self.possible_agents), 0
+        return self._report(*report)
+
+    def step(self, actions: Mapping[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
+        if not self.agents:
+            raise gym.error.ResetNeeded("call reset before step")
+        if set(actions) != set(self.agents):
+            raise ValueError(
+                f"there are actions for {shown(list(actions))}; give one for each of {self.agents}"
+            )
+        seen, reward, _, _, info = self._env.step([actions[agent] for agent in self.agents])
+        self._steps += 1
+        agents, over = self.agents, self._steps >= self._horizon
+        observations, infos = self._report(seen, info)
+        self.agents = [] if over else agents
+        return (
+            observations,
+            dict.fromkeys(agents, reward),
+            dict.fromkeys(agents, False),
+            dict.fromkeys(agents, over),
+            infos,
+        )
+
+    def state(self) -> Array:
+        """The whole line's observation, whatever the view."""
+        return np.array(self._seen)
+
+    def render(self) -> Any:
+        return self._env.render()
+
+    def close(self) -> None:
+        self._env.close()
+
+    def _report(self, seen: Any, info: dict[str, Any]) -> tuple[Any, Any]:
+        self._seen = seen
+        observations = {
+            agent: {
+                "observation": self._part(server, np.asarray(seen)[None])[0],
+                "action_mask": info["action_mask"][server],
+            }
+            for server, agent in enumerate(self.agents)
+        }
+        return observations, {agent: {} for agent in self.agents}
+
+    def _part(self, server: int, seen: Array) -> Array:
+        if not self._local:
+            return seen.copy()
+        part: Array = seen * self._visible[server]
+        if self._codec.observation_mode == "counts":  # it sees those who are at its own stations
+            layout = layout_of(self.line)
+            posts = part[:, layout.gaps : layout.first_flag]
+            posts *= rate_table(self.line)[server, posts - 1] > 0
+        return part
+
+    def _visible_entries(self, trained: Array) -> Array:
+        layout = layout_of(self.line)
+        counts, flags = trained[:-1] | trained[1:], trained[list(layout.breakable)]
+        if self._codec.observation_mode == "counts":
+            return np.concatenate([counts, np.ones(len(layout.posts), bool), flags])
+        return np.concatenate([counts, trained, *[trained] * len(layout.posts), flags])
+
+
+def server_observations(env: ServersEnv, server: int, states: Array, operating: Array) -> tuple[Array, Array]:
+    """What one server sees in a batch of states, and its masks."""
+    seen = env._part(server, env._codec.observations(states, operating))
+    return seen, env._codec.masks(operating)[:, server].astype(np.int8)

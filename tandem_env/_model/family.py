@@ -1,0 +1,224 @@
+"""Families of lines, for agents that are to work on lines they have never met."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Self, cast
+
+import numpy as np
+
+from tandem_env._model.layout import Layout
+from tandem_env._model.line import FRICTION_DEFAULTS, Line, checked_line, line_fields
+from tandem_env._model.line_checks import MAX_SERVERS, MAX_STATIONS
+from tandem_env._support import as_list, is_number, pickled_part, shown, whole_number
+
+Range = float | tuple[float, float]
+_PAPERS_RATES = (0.5, 2.5)
+
+
+@pickled_part
+class Shape(NamedTuple):
+    """What the lines of a family share, and all that an agent for it needs of a line."""
+
+    servers: int
+    buffers: tuple[int, ...]
+    frictions: bool
+    moves: bool
+
+    @property
+    def layout(self) -> Layout:
+        """Room for any of the lines' states: with frictions, every station has a flag."""
+        stations = range(len(self.buffers) + 1)
+        posts = (tuple(j + 1 for j in stations),) * self.servers
+        return Layout(self.buffers, posts if self.moves else (), tuple(stations) if self.frictions else ())
+
+    def check(self, line: Line) -> None:
+        own = shape_of(line)
+        if own._replace(frictions=self.frictions) != self or own.frictions > self.frictions:
+            raise ValueError(
+                f"the family has {self}, but this line has {own}; give a line of the family's shape"
+            )
+
+    def __str__(self) -> str:
+        frictions = (
+            "move times"
+            if self.moves
+            else "frictions but no move times"
+            if self.frictions
+            else "no frictions"
+        )
+        return f"{self.servers} servers, buffers {list(self.buffers)} and {frictions}"
+
+
+def shape_of(line: Line) -> Shape:
+    return Shape(checked_line(line).n_servers, line.buffers, line.has_frictions, bool(line.move_time[0]))
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Family:
+    """Lines of one shape, with rates uniform on [0.5, 2.5] as in the paper. `Family.of` takes your own.
+
+    Args:
+        missing: the chance that a skill is missing. Every server and station keeps one.
+        teamwork, move_time, uptime, repair_time: as for `Line`: one number, or a range (low, high) from which
+            each station draws evenly.
+        breakable: the chance that a station can break, given the two times.
+        held_out: how many lines to keep for scoring. They depend on `seed`, and `draw` never gives one.
+    """
+
+    _arguments: tuple[tuple[str, Any], ...]
+
+    def __init__(
+        self,
+        servers: int = 2,
+        stations: int = 4,
+        buffers: int | Sequence[int] = 1,
+        *,
+        missing: float = 0.0,
+        teamwork: Range = 1.0,
+        move_time: Range = 0.0,
+        uptime: Range | None = None,
+        repair_time: Range | None = None,
+        breakable: float = 1.0,
+        held_out: int = 200,
+        seed: int = 0,
+    ) -> None:
+        servers = whole_number(servers, "servers", 1, MAX_SERVERS)
+        plain = Line(np.ones((servers, whole_number(stations, "stations", 2, MAX_STATIONS))), buffers)
+        ranges = {
+            name: _checked_range(value, name)
+            for name, value in zip(FRICTION_DEFAULTS, (teamwork, move_time, uptime, repair_time), strict=True)
+        }
+        ends = [
+            plain.replace(**{name: pair and pair[end] for name, pair in ranges.items()}) for end in (0, 1)
+        ]
+        if shape_of(ends[0]).moves != shape_of(ends[1]).moves:
+            raise ValueError(f"move_time is {move_time}; give a range above 0, or 0 for no move times")
+        arguments = {
+            **{"servers": servers, "stations": plain.n_stations, "buffers": plain.buffers},
+            **{
+                "missing": _chance(missing, "missing"),
+                **ranges,
+                "breakable": _chance(breakable, "breakable"),
+            },
+            **{
+                "held_out": whole_number(held_out, "held_out", most=100_000),
+                "seed": whole_number(seed, "the seed"),
+            },
+        }
+        object.__setattr__(self, "_arguments", tuple(arguments.items()))
+
+    @classmethod
+    def of(cls, lines: Sequence[Line], held_out: int | Sequence[Line] | None = None) -> Self:
+        """A family of your own lines, of one shape.
+
+        `held_out` is other lines, or how many of the last to keep for scoring; by default a fifth.
+        """
+        given = list(dict.fromkeys(map(checked_line, as_list(lines, "lines", "[line, other]"))))
+        held: Any = max(len(given) // 5, int(len(given) > 1)) if held_out is None else held_out
+        if is_number(held):
+            held = given[len(given) - whole_number(held, "held_out", most=len(given)) :]
+        held = tuple(map(checked_line, as_list(held, "held_out", "[line, other], or a number")))
+        trained = tuple(line for line in given if line not in held)
+        if not trained:
+            raise ValueError("no line is left to train on; give more lines, or hold fewer out")
+        family = cls.__new__(cls)
+        object.__setattr__(family, "_arguments", (("lines", trained), ("held_out", held)))
+        for line in (*trained, *held):
+            family._shape.check(line)
+        return family
+
+    @cached_property
+    def held_out(self) -> tuple[Line, ...]:
+        """The lines that `score` uses."""
+        given = self._given
+        if "lines" in given:
+            return tuple(given["held_out"])
+        return tuple(self._drawn([1, given["seed"], number]) for number in range(given["held_out"]))
+
+    def draw(self, seed: int) -> Line:
+        """A line to train on."""
+        given, entropy = self._given, [0, 0, whole_number(seed, "the seed")]
+        if "lines" in given:
+            return cast(Line, given["lines"][np.random.default_rng(entropy).integers(len(given["lines"]))])
+        return self._drawn(entropy)
+
+    def __repr__(self) -> str:
+        return f"<Family with {self._shape}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_arguments": self._arguments}
+
+    @cached_property
+    def _given(self) -> dict[str, Any]:
+        return dict(self._arguments)
+
+    @cached_property
+    def _shape(self) -> Shape:
+        given = self._given
+        if "lines" in given:
+            frictions = any(line.has_frictions for line in (*given["lines"], *given["held_out"]))
+            return shape_of(given["lines"][0])._replace(frictions=frictions)
+        moves = given["move_time"][0] > 0
+        return Shape(
+            given["servers"],
+            given["buffers"],
+            moves or given["teamwork"][0] < 1 or bool(given["uptime"]),
+            moves,
+        )
+
+    def _drawn(self, entropy: list[int]) -> Line:
+        given, random = self._given, np.random.default_rng(entropy)
+        servers, stations = size = given["servers"], given["stations"]
+        rates, kept = random.uniform(*_PAPERS_RATES, size), random.random(size) >= given["missing"]
+        kept[random.integers(servers, size=stations), range(stations)] |= ~kept.any(axis=0)
+        kept[range(servers), random.integers(stations, size=servers)] |= ~kept.any(axis=1)
+        drawn = {
+            name: given[name] and random.uniform(given[name][0], given[name][1], stations).tolist()
+            for name in FRICTION_DEFAULTS
+        }
+        if given["uptime"]:
+            for j in np.flatnonzero(random.random(stations) >= given["breakable"]):
+                drawn["uptime"][j] = drawn["repair_time"][j] = None
+        return Line(rates * kept, given["buffers"], **drawn)
+
+
+def family_shape(family: Family) -> Shape:
+    if not isinstance(family, Family):
+        raise ValueError(f"{shown(family)} is not a family; pass Family(...) or Family.of(lines)")
+    return family._shape
+
+
+def example_line(subject: Line | Family) -> Line:
+    """A line of the right shape."""
+    return subject.draw(0) if isinstance(subject, Family) else checked_line(subject)
+
+
+def family_fields(family: Family) -> dict[str, Any]:
+    """The arguments that make this family, as plain lists."""
+    plain: dict[str, Any] = json.loads(json.dumps(family._given, default=line_fields))
+    return plain
+
+
+def family_from(fields: Mapping[str, Any]) -> Family:
+    """From `family_fields`, or from what a family becomes in the JSON of an environment's spec."""
+    given = dict(fields.get("_arguments", fields))
+    if "lines" not in given:
+        return Family(**given)
+    return Family.of(*([Line(**line) for line in given[part]] for part in ("lines", "held_out")))
+
+
+def _checked_range(value: Any, what: str) -> tuple[float, float] | None:
+    if value is None:
+        return None
+    ends = [value] * 2 if is_number(value) else as_list(value, what, "(low, high), or one number")
+    if len(ends) != 2 or not all(map(is_number, ends)) or ends[0] > ends[1]:
+        raise ValueError(f"{what} is {shown(value)}; give one number, or a range (low, high)")
+    return float(ends[0]), float(ends[1])
+
+
+def _chance(value: Any, what: str) -> float:
+    if not is_number(value) or not 0 <= value <= 1:
+        raise ValueError(f"{what} is {shown(value)}; give a chance from 0 to 1")
+    return float(value)
