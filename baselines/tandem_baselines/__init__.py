@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from tandem_baselines._advice import (
     Addition,
     CriticalSkills,
+    Plan,
     SkillRanking,
     Structure,
     additions,
     critical_skills,
+    plan,
     rank_skills,
 )
 from tandem_baselines._exact import ConvergenceError, Evaluation, Solution, evaluate, solve
@@ -38,6 +40,7 @@ __all__ = [
     "Evaluation",
     "Event",
     "Figure",
+    "Plan",
     "Policy",
     "Simulation",
     "SkillRanking",
@@ -54,6 +57,7 @@ __all__ = [
     "last_station_policy",
     "load_policy",
     "paper_policy",
+    "plan",
     "price_policy",
     "priority_policy",
     "random_lines",

@@ -28,6 +28,7 @@ from tandem_env._envs.vector import TandemFlexVectorEnv
 from tandem_env._support import on_first_use
 
 if TYPE_CHECKING:
+    from tandem_env._envs.naming import font_for, labels, undrawn_names
     from tandem_env._envs.servers import ServersEnv, server_observations
 
 __all__ = [
@@ -51,6 +52,8 @@ __all__ = [
     "codec_for_spaces",
     "count_family_features",
     "count_features",
+    "font_for",
+    "labels",
     "list_ticks",
     "listed_step",
     "masks_in",
@@ -59,6 +62,9 @@ __all__ = [
     "placed_on",
     "server_observations",
     "single_spaces",
+    "undrawn_names",
 ]
 
-__getattr__ = on_first_use(__name__, {"servers": "ServersEnv server_observations"})
+__getattr__ = on_first_use(
+    __name__, {"naming": "font_for labels undrawn_names", "servers": "ServersEnv server_observations"}
+)

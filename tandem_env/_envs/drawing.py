@@ -1,12 +1,12 @@
 """A scene as a picture."""
 
 import math
-from functools import cache
+from functools import cache, lru_cache, partial
 
-import matplotlib
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
+from tandem_env._envs.naming import font_for, labels, name_key
 from tandem_env._envs.scene import Scene
 from tandem_env._model import Line, rate_table
 from tandem_env._support import TooLargeError
@@ -22,6 +22,7 @@ _FILL = {
 }
 _SERVER_COLOURS = ("#0f766e", "#7e3f9d", "#a16207", "#be185d", "#4d7c0f", "#475569")
 _BOX, _GAP, _MARGIN, _CHIP, _PER_ROW, _SLOTS = 112, 80, 24, 24, 7, 12
+_KEY_WIDTH = 360
 _MOST_PIXELS = 20_000_000
 _SCALE = 2  # drawn large and then shrunk, for smooth edges
 
@@ -32,19 +33,36 @@ def draw(scene: Scene) -> Image.Image:
     rows = math.ceil(scene.line.n_stations / _PER_ROW)
     wrapped = _GAP if rows > 1 else 0
     width = 2 * _MARGIN + columns * _BOX + (columns - 1) * _GAP + wrapped
-    height = 48 + rows * row_height
+    names = _names(scene.line.server_names, scene.line.station_names)
+    key, key_columns = name_key(scene.line, names), max(width // _KEY_WIDTH, 1)
+    height = 48 + rows * row_height + math.ceil(len(key) / key_columns) * 18
     if width * height > _MOST_PIXELS:
         raise TooLargeError("this line has too many servers and stations to draw; render it as text")
     # Video encoders want multiples of 16.
     canvas = _Canvas(math.ceil(width / 16) * 16, math.ceil(height / 16) * 16)
-    canvas.label(_MARGIN, 20, scene.summary(), width - 2 * _MARGIN, anchor="lm")
+    canvas.label(_MARGIN, 20, scene.summary(names["server"]), width - 2 * _MARGIN, anchor="lm")
     for station in range(scene.line.n_stations):
         row, column = divmod(station, _PER_ROW)
         x, y = _MARGIN + column * (_BOX + _GAP), 40 + row * row_height
-        _draw_station(scene, canvas, station, x, y)
+        _draw_station(scene, canvas, names, station, x, y)
         if station + 1 < scene.line.n_stations:
             _draw_buffer(scene, canvas, station + 1, x + _BOX, y)
+    for place, entry in enumerate(key):
+        column, row = divmod(place, math.ceil(len(key) / key_columns))
+        room = (width - 2 * _MARGIN) // key_columns
+        canvas.label(_MARGIN + column * room, 48 + rows * row_height + 18 * row, entry, room - 8, anchor="lm")
     return canvas.image.reduce(_SCALE)
+
+
+@lru_cache(maxsize=8)
+def _names(servers: tuple[str, ...], stations: tuple[str, ...]) -> dict[str, list[str]]:
+    def fits(room: int, text: str) -> bool:
+        return _font(text).getlength(text) <= room * _SCALE
+
+    return {
+        "server": labels(servers, "server", partial(fits, _BOX - 16)),
+        "station": labels(stations, "station", partial(fits, _BOX - 8)),
+    }
 
 
 def _chip_height(line: Line) -> int:
@@ -55,11 +73,13 @@ def _most_at_a_station(line: Line) -> int:
     return int(np.count_nonzero(rate_table(line), axis=0).max()) if line.move_time[0] else line.n_servers
 
 
-def _draw_station(scene: Scene, canvas: "_Canvas", station: int, x: int, y: int) -> None:
+def _draw_station(
+    scene: Scene, canvas: "_Canvas", names: dict[str, list[str]], station: int, x: int, y: int
+) -> None:
     status, middle = scene.status(station), x + _BOX // 2
     ink = "white" if status == "down" else _INK
     canvas.box(x, y, _BOX, 80, _FILL[status], _INK)
-    canvas.label(middle, y + 15, scene.line.station_names[station], _BOX - 8, ink)
+    canvas.label(middle, y + 15, names["station"][station], _BOX - 8, ink)
     if scene.has_job(station):
         colour = _HELD if scene.is_blocked(station) else _JOB
         canvas.box(middle - 10, y + 30, 20, 20, colour, "white" if status == "down" else None)
@@ -71,12 +91,10 @@ def _draw_station(scene: Scene, canvas: "_Canvas", station: int, x: int, y: int)
         height = _CHIP if goal is None else _chip_height(scene.line)
         fill = colour if works else "white" if goal is None else _MOVING
         canvas.box(x + 4, top, _BOX - 8, height - 4, fill, colour)
-        canvas.label(
-            middle, top + 10, scene.line.server_names[server], _BOX - 16, "white" if works else colour
-        )
+        canvas.label(middle, top + 10, names["server"][server], _BOX - 16, "white" if works else colour)
         if goal is not None:
             arrow = "\N{RIGHTWARDS ARROW}" if goal > station else "\N{LEFTWARDS ARROW}"
-            canvas.label(middle, top + 26, f"{arrow} {scene.line.station_names[goal]}", _BOX - 16)
+            canvas.label(middle, top + 26, f"{arrow} {names['station'][goal]}", _BOX - 8)
         top += height
 
 
@@ -108,11 +126,15 @@ class _Canvas:
 
     def label(self, x: int, y: int, text: str, room: int, colour: str = _INK, anchor: str = "mm") -> None:
         text = text[:room]
-        while len(text) > 1 and _font().getlength(text) > room * _SCALE:
+        while len(text) > 1 and _font(text).getlength(text) > room * _SCALE:
             text = text[:-2] + "\N{HORIZONTAL ELLIPSIS}"
-        self._draw.text((x * _SCALE, y * _SCALE), text, colour, _font(), anchor)
+        self._draw.text((x * _SCALE, y * _SCALE), text, colour, _font(text), anchor)
+
+
+def _font(text: str) -> ImageFont.FreeTypeFont:
+    return _loaded(font_for(text) or font_for(""))
 
 
 @cache
-def _font() -> ImageFont.FreeTypeFont:
-    return ImageFont.truetype(f"{matplotlib.get_data_path()}/fonts/ttf/DejaVuSans.ttf", 13 * _SCALE)
+def _loaded(path: str) -> ImageFont.FreeTypeFont:
+    return ImageFont.truetype(path, 13 * _SCALE)

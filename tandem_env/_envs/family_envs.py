@@ -21,6 +21,7 @@ from tandem_env._model import (
     Shape,
     State,
     buffer_sizes,
+    capacity,
     family_from,
     family_shape,
     friction_table_in,
@@ -110,6 +111,7 @@ class FamilyBatch(Batch):
         super().__init__(first, copies, max_episode_steps, lines.shape.layout)
         self.tasks = [first] * self.copies
         self._odds = Odds(*(np.repeat(part[None], self.copies, axis=0) for part in self._wide_odds(first)))  # type: ignore[index]
+        self.bounds = np.ones(self.copies)  # the LP's, in jobs a tick
         self._descriptions = np.tile(first.codec.description, (self.copies, 1))
 
     def start_from(self, options: Mapping[str, Any] | None) -> Any:
@@ -129,6 +131,7 @@ class FamilyBatch(Batch):
             task = self.tasks[copy] = given or self._lines.drawn(draws[copy])
             for table, part in zip(self._odds, self._wide_odds(task), strict=True):
                 table[copy] = part  # type: ignore[index]
+            self.bounds[copy] = capacity(task.line).throughput / task.tick_rate
             self._descriptions[copy] = task.codec.description
             self.states[copy] = task.codec.widened(np.array([task.first_state(None)]))[0]
         self._begin_episodes(which)

@@ -45,7 +45,7 @@ def model_arrays(line: Line) -> ModelArrays:
     if size * len(assignments) > MAX_STATE_ACTIONS:
         raise TooLargeError(
             f"this line has {size * len(assignments):,} pairs of state and action, and arrays stop at "
-            f"{MAX_STATE_ACTIONS:,}; use solve, which never lists them"
+            f"{MAX_STATE_ACTIONS:,}; use solve, which never lists them, or plan"
         )
     targets = np.column_stack([space.successors, np.arange(size)])
     transitions, rewards = [], []

@@ -88,8 +88,8 @@ def state_space(line: Line) -> StateSpace:
     if count > MAX_STATES:
         raise TooLargeError(
             f"this line has {state_count_text(count)} states and exact methods stop at {MAX_STATES:,}; "
-            "use simulate for a policy's throughput, capacity for an upper bound, "
-            "train for a policy, or smaller buffers"
+            "use plan for a policy and a card for each worker, simulate for a policy's throughput, "
+            "capacity for an upper bound, or smaller buffers"
         )
     return (space_for if count < 20_000 else _large_space)(layout_of(line))
 

@@ -9,7 +9,14 @@ from tandem_env._support.checks import (
     shown,
     whole_number,
 )
-from tandem_env._support.compiling import INLINE_OPTIONS, Array, compiled, compiled_in_place, inlined
+from tandem_env._support.compiling import (
+    INLINE_OPTIONS,
+    Array,
+    compiled,
+    compiled_in_place,
+    inlined,
+    is_compiling,
+)
 from tandem_env._support.interrupts import safe_interrupts
 from tandem_env._support.lazy import on_first_use
 from tandem_env._support.parallel import Progress, as_finished, in_order
@@ -27,6 +34,7 @@ __all__ = [
     "compiled_in_place",
     "in_order",
     "inlined",
+    "is_compiling",
     "is_number",
     "on_first_use",
     "one_of",

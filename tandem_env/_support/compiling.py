@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
+from numba.core import event
 from numpy.typing import NDArray
 
 from tandem_env._support.code_cache import CodeCache
@@ -34,3 +35,20 @@ def inlined(function: _Function) -> _Function:
     It is compiled for each type of argument, so a branch for an argument that is `None` costs nothing.
     """
     return cast(_Function, numba.extending.register_jitable(**INLINE_OPTIONS)(function))
+
+
+def is_compiling() -> bool:
+    return _Compilations.running > 0
+
+
+class _Compilations(event.Listener):  # type: ignore[misc]
+    running = 0
+
+    def on_start(self, details: Any) -> None:
+        _Compilations.running += 1
+
+    def on_end(self, details: Any) -> None:
+        _Compilations.running -= 1
+
+
+event.register("numba:compile", _Compilations())

@@ -9,7 +9,7 @@ import numpy as np
 from tandem_agents._benchmark.learners import Learner
 from tandem_agents._learning import train, versions
 from tandem_agents._scoring import as_policy, policies_on
-from tandem_baselines import Policy, evaluate, heuristics, solve
+from tandem_baselines import Policy, evaluate, heuristics, plan, solve
 from tandem_baselines._exact import state_losses
 from tandem_baselines._policies import decider, for_line, tabulate
 from tandem_baselines._simulation import is_quick_to_solve, measure, reference
@@ -27,10 +27,14 @@ def line_record(line: Line | Family) -> Record:
     if isinstance(line, Family):
         return _family_record(line)
     basis, value = reference(line)
+    rules = heuristics(line)
+    if basis != "optimum":  # with no optimum to show, the best that the model gives
+        made = plan(line)
+        rules |= {"plan": made.policy, "cards": made.cards}
     return {
         "basis": basis,
         "reference": value,
-        "heuristics": {name: measure(line, policy) for name, policy in heuristics(line).items()},
+        "heuristics": {name: measure(line, policy) for name, policy in rules.items()},
         "map": _policy_map(line, solve(line).policy) if line.n_states <= _MAX_MAPPED_STATES else None,
     }
 

@@ -1,7 +1,7 @@
 """The parts that we put into Stable-Baselines3's models."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import torch
@@ -92,9 +92,13 @@ class CentredRewards(VecEnvWrapper):
 
     def step_wait(self) -> tuple[Any, Array, Array, list[dict[str, Any]]]:
         observations, rewards, dones, infos = self.venv.step_wait()
+        rewards = self._scaled(rewards)
         self._ticks += 1
         self.mean += (float(rewards.mean()) - self.mean) / min(self._ticks, 200)
         return observations, rewards - np.float32(self.mean), dones, infos
+
+    def _scaled(self, rewards: Array) -> Array:
+        return rewards
 
 
 @pickled_part
@@ -110,3 +114,17 @@ class FallingRate:
 
     def __call__(self, remaining: float) -> float:
         return self.start * min(max(remaining + self.one_rollout, 0.0), 1.0)
+
+
+class RelativeRewards(CentredRewards):
+    """As parts of each line's LP bound, or the critic would mostly learn which lines are fast."""
+
+    def _scaled(self, rewards: Array) -> Array:
+        scaled: Array = (rewards * (0.2 / self._bounds)).astype(np.float32)
+        return scaled
+
+    def step_async(self, actions: Array) -> None:
+        self._bounds = cast(
+            Any, self.venv
+        )._batch.bounds.copy()  # a step that ends an episode draws a new line
+        super().step_async(actions)

@@ -10,7 +10,13 @@ from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback
 from stable_baselines3.common.logger import Logger
 
 from tandem_agents._learning.local_scores import LocalPolicy, local_columns
-from tandem_agents._learning.networks import CentredRewards, FallingRate, LevelFeatures, PerServerPolicy
+from tandem_agents._learning.networks import (
+    CentredRewards,
+    FallingRate,
+    LevelFeatures,
+    PerServerPolicy,
+    RelativeRewards,
+)
 from tandem_agents._learning.settings import Settings, Watchers
 from tandem_agents._learning.threads import OwnStreams
 from tandem_agents._learning.vec_env import TandemFlexVecEnv
@@ -51,7 +57,7 @@ def build_model(subject: Line | Family, algo: str, settings: Settings, seed: int
         max_episode_steps=episode,
     )
     shared: dict[str, Any] = {
-        "env": CentredRewards(env),
+        "env": (RelativeRewards if isinstance(subject, Family) else CentredRewards)(env),
         "seed": seed,
         "device": "cpu",
         "gamma": settings.gamma,

@@ -45,7 +45,7 @@ class TabularLearner:
         if line.n_states * task.codec.joint_actions > MAX_TABLE:
             raise TooLargeError(
                 f"a table for this line needs {line.n_states * task.codec.joint_actions:,} entries "
-                f"and the limit is {MAX_TABLE:,}; use maskable_ppo"
+                f"and the limit is {MAX_TABLE:,}; use maskable_ppo, or plan"
             )
         self._settings = settings
         # With frictions there are more states, and closer choices. A slight discount cuts the noise, and

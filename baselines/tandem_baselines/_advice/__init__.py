@@ -1,5 +1,6 @@
 """Which skills and buffer places pay."""
 
+from tandem_baselines._advice.briefing import STEADY_CV, Briefing, Estimate, Upgrade, brief
 from tandem_baselines._advice.design import (
     Addition,
     Advice,
@@ -9,20 +10,28 @@ from tandem_baselines._advice.design import (
     advise,
     rank_skills,
 )
+from tandem_baselines._advice.planning import Plan, plan
 from tandem_baselines._advice.skills import CriticalSkills, critical_skills, used_skills
 from tandem_baselines._advice.structures import best_throughput, list_structures
 
 __all__ = [
+    "STEADY_CV",
     "Addition",
     "Advice",
+    "Briefing",
     "CriticalSkills",
+    "Estimate",
+    "Plan",
     "SkillRanking",
     "Structure",
+    "Upgrade",
     "additions",
     "advise",
     "best_throughput",
+    "brief",
     "critical_skills",
     "list_structures",
+    "plan",
     "rank_skills",
     "used_skills",
 ]

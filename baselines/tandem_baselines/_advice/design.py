@@ -88,7 +88,7 @@ def rank_skills(
         raise TooLargeError(
             f"this search has up to {state_count_text(size)} structures of {states:,} states each, and the "
             f"limits are {MAX_STRUCTURES:,} structures and {MAX_SEARCH_STATES:,} states in all; write 0 for "
-            "skills that you would not train, or use critical_skills and additions"
+            "skills that you would not train, or use critical_skills and additions, or plan"
         )
     masks = list_structures(rates > 0, skills)
     if not len(masks):
@@ -125,9 +125,23 @@ def rank_skills(
 
 
 def additions(
-    line: Line, potential: Line | None = None, *, jobs: int | None = None, scheduler: str | None = None
+    line: Line,
+    potential: Line | None = None,
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
 ) -> tuple[Addition, ...]:
     """What one more buffer place, or one more of the `potential` skills, would add. Best first."""
+    changes = one_more(line, potential)
+    state_space(max(changes.values(), key=lambda changed: changed.n_states))  # refuse before solving any
+    base, *optima = _optima([line, *changes.values()], jobs, scheduler, progress)
+    found = (Addition(*where, new, max(new - base, 0.0)) for where, new in zip(changes, optima, strict=True))
+    return tuple(sorted(found, key=lambda addition: -addition.gain))
+
+
+def one_more(line: Line, potential: Line | None) -> dict[tuple[int | None, int], Line]:
+    """The line with each single addition, by `Addition`'s server and station."""
     rates = rate_table(line)
     offered = rates if potential is None else rate_table(potential)
     if offered.shape != rates.shape:
@@ -141,12 +155,9 @@ def additions(
         trained = rates.copy()
         trained[server, station] = offered[server, station]
         changes[server + 1, station + 1] = line.replace(rates=trained)
-    for gap, one_more in enumerate(np.eye(len(line.buffers), dtype=int)):
-        changes[None, gap + 2] = line.replace(buffers=buffer_sizes(line) + one_more)
-    state_space(max(changes.values(), key=lambda changed: changed.n_states))  # refuse before solving any
-    base, *optima = _optima([line, *changes.values()], jobs, scheduler)
-    found = (Addition(*where, new, max(new - base, 0.0)) for where, new in zip(changes, optima, strict=True))
-    return tuple(sorted(found, key=lambda addition: -addition.gain))
+    for gap, place in enumerate(np.eye(len(line.buffers), dtype=int)):
+        changes[None, gap + 2] = line.replace(buffers=buffer_sizes(line) + place)
+    return changes
 
 
 class Advice(NamedTuple):
@@ -158,20 +169,22 @@ class Advice(NamedTuple):
 def advise(
     line: Line, potential: Line | None, skills: int | None, top: int, progress: Progress, **workers: Any
 ) -> Advice:
-    """What to add to the line; without potential rates, which skills to keep and what to add to those."""
+    """What to add to the line; without potential rates, which skills to keep and where to add room."""
     ranking = None
     if potential is None:
         ranking = rank_skills(line, skills, top=top, progress=progress, **workers)
-        line, potential = ranking.structures[0].line, line
-    extras = additions(line, potential, **workers)
-    return Advice(ranking, _optimal_throughput(line), extras)
+        line = ranking.structures[0].line  # the skills that it leaves out are no new ones, so none is offered
+    extras = additions(line, potential, progress=progress, **workers)
+    return Advice(ranking, ranking.structures[0].throughput if ranking else _optimal_throughput(line), extras)
 
 
-def _optima(lines: Sequence[Line], jobs: int | None, scheduler: str | None) -> list[float]:
+def _optima(
+    lines: Sequence[Line], jobs: int | None, scheduler: str | None, progress: Progress | None = None
+) -> list[float]:
     if jobs is None and scheduler is None and sum(line.n_states for line in lines) < _STATES_WORTH_A_PROCESS:
         jobs = 1
     tasks: list[Callable[[], float]] = [partial(_optimal_throughput, line) for line in lines]
-    return in_order(tasks, jobs, scheduler, None)
+    return in_order(tasks, jobs, scheduler, progress)
 
 
 def _optimal_throughput(line: Line) -> float:

@@ -1,7 +1,14 @@
 """The optimum and any policy's long-run figures, without sampling."""
 
 from tandem_baselines._exact.bellman import event_worths
-from tandem_baselines._exact.evaluation import Evaluation, compare, evaluate, state_losses, table_throughput
+from tandem_baselines._exact.evaluation import (
+    Evaluation,
+    compare,
+    evaluate,
+    exact_worths,
+    state_losses,
+    table_throughput,
+)
 from tandem_baselines._exact.long_run import occupancy
 from tandem_baselines._exact.solver import ConvergenceError, Solution, optimal_throughput, optimum, solve
 from tandem_baselines._exact.time_use import TimeUse
@@ -14,6 +21,7 @@ __all__ = [
     "compare",
     "evaluate",
     "event_worths",
+    "exact_worths",
     "occupancy",
     "optimal_throughput",
     "optimum",

@@ -87,11 +87,11 @@ def add_to_values(values: Array, corrections: Array) -> None:
 
 
 @compiled
-def event_worths(successors: Array, values: Array) -> Array:
-    """(states, events): what each event is worth in jobs, and 0 where it cannot happen."""
-    worths = np.zeros(successors.shape)
-    for state in range(len(successors)):
-        for station in range(successors.shape[1]):
-            if successors[state, station] >= 0:
-                worths[state, station] = event_worth(values, state, successors[state, station], station)
+def event_worths(successors: Array, values: Array, states: Array) -> Array:
+    """For the states with these indices, what each event is worth in jobs; 0 where it cannot happen."""
+    worths = np.zeros((len(states), successors.shape[1]))
+    for row, state in enumerate(states):
+        for event in range(successors.shape[1]):
+            if successors[state, event] >= 0:
+                worths[row, event] = event_worth(values, state, successors[state, event], event)
     return worths

@@ -71,10 +71,16 @@ def state_losses(line: Line, decisions: Decisions, best: Solution) -> tuple[Arra
     Their products sum to the policy's gap to the optimum, within the solver's tolerance.
     """
     space = state_space(line)
-    worths = event_worths(space.successors, best._values)
+    worths = exact_worths(line, best, space.states)
     rates = event_rates(rulebook(line), space.states, space.operating, decisions)
     ideal = event_rates(rulebook(line), space.states, space.operating, tabulate(best.policy))
     return occupancy(space, rates), ((ideal - rates) * worths).sum(axis=1)
+
+
+def exact_worths(line: Line, best: Solution, states: Array) -> Array:
+    """(states, events): what each event is worth under the optimum's values."""
+    space = state_space(line)
+    return event_worths(space.successors, best._values, space.index(states))
 
 
 def _throughput(shares: Array, departures: Array) -> float:

@@ -17,28 +17,27 @@ from tandem_env._support import Array, compiled
 
 _LEAK = 1e-200  # slower than anything a line does, so this is the limit of a long run
 _CHEAP_WORK = 1e8
-_TOLERANCE = 1e-10
 _MOST_SWEEPS = 200_000
 _SWEEPS_PER_CHECK = 16
 _MOST_REMEMBERED = 50_000_000
 
 
-def occupancy(space: StateSpace, speeds: Array) -> Array:
+def occupancy(space: StateSpace, speeds: Array, tolerance: float = 1e-10) -> Array:
     work = rough_work(space)
     if work > _CHEAP_WORK:
-        shares = _by_sweeps(space, speeds, min(int(work / speeds.size), _MOST_SWEEPS))
+        shares = _by_sweeps(space, speeds, min(int(work / speeds.size), _MOST_SWEEPS), tolerance)
         if shares is not None:
             return shares
     pattern = pattern_for(space)
     if pattern is None:
         raise ConvergenceError(
             f"the evaluation had not converged: this policy mixes too slowly over its {len(space):,} states; "
-            "use simulate for an estimate"
+            "use simulate or plan for an estimate"
         )
     return time_shares(pattern, factor(pattern, speeds, _LEAK))
 
 
-def _by_sweeps(space: StateSpace, speeds: Array, most_sweeps: int) -> Array | None:
+def _by_sweeps(space: StateSpace, speeds: Array, most_sweeps: int, tolerance: float) -> Array | None:
     """None if `most_sweeps` were not enough."""
     from scipy.sparse import csr_matrix
 
@@ -62,7 +61,7 @@ def _by_sweeps(space: StateSpace, speeds: Array, most_sweeps: int) -> Array | No
         mass[0] = 1
         for _ in _pushes(jumps, mass, most_sweeps):
             weights = np.bincount(members, mass[closed, 0])
-            if np.abs(mass[classes < 0, 0]).sum() < _TOLERANCE:
+            if np.abs(mass[classes < 0, 0]).sum() < tolerance:
                 break
         else:
             return None
@@ -73,7 +72,7 @@ def _by_sweeps(space: StateSpace, speeds: Array, most_sweeps: int) -> Array | No
     mass[firsts, 0], mass[:, 1] = 1, 1 / sizes[members]
     for passed in _pushes(jumps, mass, most_sweeps):
         one, other = (time * (weights / np.bincount(members, time))[members] for time in passed.T * holding)
-        if np.abs(one - other).sum() < _TOLERANCE and np.abs(one - previous).sum() < _TOLERANCE:
+        if np.abs(one - other).sum() < tolerance and np.abs(one - previous).sum() < tolerance:
             shares = np.zeros(len(space))
             shares[closed] = one.clip(0) / one.clip(0).sum()
             return shares

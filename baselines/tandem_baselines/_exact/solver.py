@@ -140,7 +140,8 @@ def _policy_iteration_alone(space: StateSpace, search: Search, most_rounds: int)
     if pattern := pattern_for(space):
         return policy_iteration(space, pattern, search)
     raise TooLargeError(
-        f"policy iteration would need too much memory for these {len(space):,} states; use the method 'auto'"
+        f"policy iteration would need too much memory for these {len(space):,} states; "
+        "use the method 'auto', or plan"
     )
 
 

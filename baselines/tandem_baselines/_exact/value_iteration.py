@@ -147,7 +147,7 @@ def _run_sweeps(jumps: _Jumps, rewards: Array, pace: _Pace, sums: Array) -> None
 
 @compiled
 def _run_choosing_sweeps(search: Search, throughput: float, sweeps: int, sums: Array) -> None:
-    worths = event_worths(search.successors, search.values)
+    worths = event_worths(search.successors, search.values, np.arange(len(search.states)))
     for state in range(len(worths)):
         sums[0, state] = 0.0
     for _ in range(sweeps):

@@ -78,7 +78,7 @@ def primary_assignments(random: np.random.Generator) -> Array:
     for buffer in SMALL_BUFFERS:
         space = space_for(Layout((buffer, buffer)))
         best = optimum(space, rates, 1e-11)
-        gains = event_worths(space.successors, best.values)[:, None, :] * rates
+        gains = event_worths(space.successors, best.values, np.arange(len(space)))[:, None, :] * rates
         fine = (gains >= gains.max(axis=2, keepdims=True) - _TIE) | ~space.operating[:, None, :]
         speeds = event_rates(
             Rulebook(rates, None, space.columns), space.states, space.operating, best.assignments

@@ -1,7 +1,36 @@
 """What a policy is, the heuristics, and policy files."""
 
+from tandem_baselines._policies.card_text import HOW_TO_READ, Cards, card_lines
+from tandem_baselines._policies.cards import (
+    AT_LEAST,
+    AT_MOST,
+    BLOCKED,
+    CAN_STAY,
+    DOWN,
+    HAS_JOB,
+    HERE,
+    READY,
+    TAKEN,
+    Card,
+    CardRule,
+    Check,
+    Deck,
+    deck_of,
+    holds,
+    play,
+    rule_checks,
+)
 from tandem_baselines._policies.choosing import Scratch, best_assignment, scratch_for
 from tandem_baselines._policies.cyclic import cyclic_policy
+from tandem_baselines._policies.fitted import (
+    Basis,
+    Values,
+    among_knots,
+    corner,
+    embed,
+    fitted_worths,
+    values_program,
+)
 from tandem_baselines._policies.fitting import decider, for_line, program_of
 from tandem_baselines._policies.heuristics import (
     HEURISTICS,
@@ -16,34 +45,62 @@ from tandem_baselines._policies.heuristics import (
 from tandem_baselines._policies.paper_policies import paper_assignments, paper_policy
 from tandem_baselines._policies.policy import Policy, TableRule, tabulate
 from tandem_baselines._policies.policy_files import check_savable, load_policy, save_policy
-from tandem_baselines._policies.posts import fixed_policy, stay_policy
-from tandem_baselines._policies.programs import decide
+from tandem_baselines._policies.posts import fixed_policy, owners, stay_policy
+from tandem_baselines._policies.programs import ProgramRule, decide
 from tandem_baselines._policies.table1 import CASES, Skills, skill_mask, skills_of, table1_case
 
 __all__ = [
+    "AT_LEAST",
+    "AT_MOST",
+    "BLOCKED",
+    "CAN_STAY",
     "CASES",
+    "DOWN",
+    "HAS_JOB",
+    "HERE",
     "HEURISTICS",
+    "HOW_TO_READ",
+    "READY",
+    "TAKEN",
+    "Basis",
+    "Card",
+    "CardRule",
+    "Cards",
+    "Check",
+    "Deck",
     "Policy",
+    "ProgramRule",
     "Scratch",
     "Skills",
     "TableRule",
+    "Values",
+    "among_knots",
     "best_assignment",
+    "card_lines",
     "check_savable",
+    "corner",
     "cyclic_policy",
     "decide",
     "decider",
+    "deck_of",
+    "embed",
     "fastest_station_policy",
+    "fitted_worths",
     "fixed_policy",
     "for_line",
     "heuristics",
+    "holds",
     "last_station_policy",
     "load_policy",
+    "owners",
     "paper_assignments",
     "paper_policy",
+    "play",
     "price_policy",
     "priority_policy",
     "program_of",
     "random_policy",
+    "rule_checks",
     "save_policy",
     "scratch_for",
     "skill_mask",
@@ -51,5 +108,6 @@ __all__ = [
     "stay_policy",
     "table1_case",
     "tabulate",
+    "values_program",
     "yardsticks",
 ]

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tandem_env._model import ARRIVE, FINISH, MOVE_RATE, TEAMWORK, has_moves, is_at
-from tandem_env._support import Array, compiled, inlined
+from tandem_env._support import Array, compiled, inlined, pickled_part
 
 
+@pickled_part
 class Scratch(NamedTuple):
     numbers: Array
     places: Array

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from tandem_baselines._policies.card_text import Cards, read_cards
 from tandem_baselines._policies.fitting import for_line
+from tandem_baselines._policies.packing import packed_policy, unpacked_policy
 from tandem_baselines._policies.policy import Policy, TableRule, tabulate
 from tandem_env import Line, TooLargeError
 from tandem_env._files import (
@@ -20,35 +22,53 @@ from tandem_env._files import (
     naming,
     parse_json,
     read_bytes,
+    replacing,
     split_rows,
     stored_line,
     tidy,
     write_csv,
     write_json,
 )
-from tandem_env._model import MAX_NAME_LENGTH, checked_line, layout_of, line_fields, state_names, state_space
+from tandem_env._model import (
+    MAX_NAME_LENGTH,
+    checked_line,
+    layout_of,
+    line_fields,
+    state_count_text,
+    state_names,
+    state_space,
+)
 from tandem_env._support import Array
 
 MAX_SAVED_STATES = 2_000_000
 MAX_FILE_BYTES = 2**30
 SUFFIXES = (".json", ".csv")
+_CARDS_MARK = "tandem-flex-cards"
 
 
 def check_savable(line: Line, path: PathLike) -> None:
     check_destination(path, SUFFIXES)
-    if len(state_space(line)) > MAX_SAVED_STATES:
+    if Path(path).suffix.lower() == ".csv" and line.n_states > MAX_SAVED_STATES:
         raise TooLargeError(
-            f"a policy file holds up to {MAX_SAVED_STATES:,} states and this line has {line.n_states:,}; "
-            "solve it again where you need the policy"
+            f"a sheet holds up to {MAX_SAVED_STATES:,} states and this line has "
+            f"{state_count_text(line.n_states)}; "
+            "save it as .json, or use plan for cards that a person can read"
         )
 
 
 def save_policy(policy: Policy, path: PathLike) -> None:
-    """Write a deterministic policy's assignment in every state, as `.json` or `.csv`."""
+    """Write a deterministic policy as `.json` or `.csv`, or a plan's cards as `.txt`."""
     if not isinstance(policy, Policy) or policy.randomized:
         raise ValueError("only a deterministic Policy can be saved; pass one such as solve(line).policy")
     line = policy.line
+    if isinstance(policy, Cards) and Path(path).suffix.lower() == ".txt":
+        with replacing(path) as scratch:
+            scratch.write_text(f"{_CARDS_MARK} 1\n\n{policy}", encoding="utf-8")
+        return
     check_savable(line, path)
+    if line.n_states > MAX_SAVED_STATES:
+        write_json(path, packed_policy(policy), None)
+        return
     space, stamp = state_space(line), header("policy", line)
     states, table = space.states.tolist(), tabulate(policy).tolist()
     if Path(path).suffix.lower() == ".json":
@@ -63,7 +83,7 @@ def save_policy(policy: Policy, path: PathLike) -> None:
 
 
 def load_policy(path: PathLike, line: Line | None = None) -> Policy:
-    """Read a saved policy. A JSON file holds its own line; a CSV file needs `line`."""
+    """Read a saved policy. A JSON file holds its own line; a sheet or cards need `line`."""
     with naming(path):
         limit = MAX_FILE_BYTES
         if line is not None:
@@ -71,14 +91,24 @@ def load_policy(path: PathLike, line: Line | None = None) -> Policy:
             limit = min(limit, 2**25 + line.n_states * row_bytes)
         text = decode(read_bytes(path, limit))
         if text.lstrip().startswith("{"):
-            document = checked_document(parse_json(text), "policy", ("line", "states", "assignments"))
-            policy = _tabulated(stored_line(document["line"]), document["states"], document["assignments"])
+            policy = _from_document(parse_json(text))
             return policy if line is None else for_line(line, policy)
         if line is None:
-            raise ValueError("is not JSON, and a CSV policy holds no rates; pass its line too")
+            raise ValueError("is not JSON, and a CSV policy or cards hold no rates; pass its line too")
+        if marked := re.search(rf"(?im)^\W*{_CARDS_MARK}\W+(\d+)", text):
+            check_version(int(marked[1]))
+        if marked or re.search(r"(?im)^\s*card\s+for\s", text):
+            return read_cards(text, line)
         own, states, table = _read_table(text, line)
         policy = _tabulated(own, states, table)
         return for_line(line, policy)
+
+
+def _from_document(document: Any) -> Policy:
+    if isinstance(document, dict) and "packed" in document:
+        return unpacked_policy(checked_document(document, "policy", ("line", "sha256")))
+    checked_document(document, "policy", ("line", "states", "assignments"))
+    return _tabulated(stored_line(document["line"]), document["states"], document["assignments"])
 
 
 def _place_names(line: Line) -> list[str]:

@@ -29,7 +29,7 @@ def stay_policy(line: Line) -> Policy:
     That is the rate it adds to those already sent there, over the station's mean rate. Without move times no
     server has a place, so all choose anew, in turn.
     """
-    return _staying(line, rate_table(line))
+    return staying(line, rate_table(line))
 
 
 def fixed_policy(line: Line) -> Policy:
@@ -37,10 +37,10 @@ def fixed_policy(line: Line) -> Policy:
 
     Owners follow `stay_policy` among their own stations. A server that no station needs idles.
     """
-    return _staying(line, rate_table(line) * owners(checked_line(line)))
+    return staying(line, rate_table(line) * owners(checked_line(line)))
 
 
-def _staying(line: Line, rates: Array) -> Policy:
+def staying(line: Line, rates: Array) -> Policy:
     everyone = rate_table(line)
     worths = np.count_nonzero(everyone, axis=0) / everyone.sum(axis=0)
     return Policy(line, ProgramRule(Stay(rates, friction_table(line), worths), line.n_servers))

@@ -36,7 +36,12 @@ def _decide_by_kind(program: Any, state: Any, operating: Any, assignment: Any) -
 @pickled_part
 class ProgramRule:
     def __init__(self, program: Any, servers: int) -> None:
-        self.program, self._servers = program, servers
+        self._program, self._servers = program, servers
+
+    @property
+    def program(self) -> Any:
+        """Its own copy for each caller, if it has scratch space."""
+        return self._program.fresh() if hasattr(self._program, "fresh") else self._program
 
     def __call__(self, states: Array, operating: Array) -> Array:
         assignments = np.empty((len(states), self._servers), np.uint8)

@@ -9,10 +9,12 @@ from tandem_baselines._simulation.measuring import (
     reference,
     rivals,
 )
+from tandem_baselines._simulation.traces import Trace, trace, warm_starts
 
 __all__ = [
     "Event",
     "Simulation",
+    "Trace",
     "default_policy_name",
     "frictionless_policy",
     "is_quick_to_solve",
@@ -21,4 +23,6 @@ __all__ = [
     "rivals",
     "sample_path",
     "simulate",
+    "trace",
+    "warm_starts",
 ]

@@ -29,7 +29,16 @@ from tandemflex._commands.options import (
     takes_line,
     with_frictions,
 )
-from tandemflex._output import describe, number, percent, printable, progress_bar, show_comparison, show_json
+from tandemflex._output import (
+    describe,
+    number,
+    percent,
+    printable,
+    progress_bar,
+    say,
+    show_comparison,
+    show_json,
+)
 
 Steps = Annotated[int | None, Option(help="Training steps. Default: by the line's size.")]
 Reward = Annotated[str | None, Option(help="progress (the default) or departure.")]
@@ -49,7 +58,7 @@ def demo(line: Line, steps: Steps = None, seed: Seed = 0, as_json: AsJson = Fals
             "demo", line=line, optimal=best.throughput, policies=results, settings=agent.settings
         )
     show_comparison(line, results)
-    print(f"The agent is MaskablePPO after {agent.settings.steps:,} steps with the progress reward.")
+    say(f"The agent is MaskablePPO after {agent.settings.steps:,} steps with the progress reward.")
 
 
 @takes_line
@@ -84,18 +93,16 @@ def train(
         optimal = top if basis == "optimum" else None
         facts = {"algo": algo, "seed": seed, "settings": agent.settings, "basis": basis, "optimal": optimal}
         return show_json("train", line=line, **facts, **result, ratio=ratio)
-    print(describe(line))
-    print(f"Trained {algo} for {agent.settings.steps:,} steps with the {agent.settings.reward} reward")
+    say(describe(line))
+    say(f"Trained {algo} for {agent.settings.steps:,} steps with the {agent.settings.reward} reward")
     how = (
         "exact"
         if result["interval"] is None
         else "simulated; 95% from {} to {}".format(*map(number, result["interval"]))
     )
-    print(
-        f"Throughput: {number(result['throughput'])} ({how}), {percent(ratio)} of the {basis}, {number(top)}"
-    )
+    say(f"Throughput: {number(result['throughput'])} ({how}), {percent(ratio)} of the {basis}, {number(top)}")
     if out:
-        print(f"Wrote {printable(str(out))}")
+        say(f"Wrote {printable(str(out))}")
 
 
 def benchmark(
@@ -171,7 +178,7 @@ def benchmark(
         show_json("benchmark", **summary_document(result))
     else:
         show_benchmark(result)
-        print(f"Wrote report.html, results.json and results.csv in {printable(str(out))}")
+        say(f"Wrote report.html, results.json and results.csv in {printable(str(out))}")
     if result.failures:
         raise ValueError(
             f"{len(result.failures)} runs failed; the same command retries them. First: {result.failures[0]}"
@@ -181,5 +188,5 @@ def benchmark(
 def _trained(line: Line, algo: str, seed: int, **settings: Any) -> Any:
     import tandem_agents
 
-    with progress_bar("training", at_once=True) as update:
+    with progress_bar("training") as update:
         return tandem_agents.train(line, algo, seed, progress=update, **settings)

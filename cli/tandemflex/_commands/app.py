@@ -10,8 +10,8 @@ from typer import Option
 
 from tandem_baselines import ConvergenceError
 from tandem_env._support import safe_interrupts, version
-from tandemflex._commands import agent_commands, line_commands, study_commands
-from tandemflex._output import in_command_terms, printable
+from tandemflex._commands import agent_commands, line_commands, plan_commands, study_commands
+from tandemflex._output import in_command_terms, note, printable, showing_progress
 
 app = typer.Typer(
     help="Who should work where on a production line: exact optima, heuristics and RL agents.",
@@ -22,6 +22,7 @@ app = typer.Typer(
 )
 for _command in (
     agent_commands.demo,
+    plan_commands.plan,
     line_commands.solve,
     line_commands.evaluate,
     line_commands.simulate,
@@ -51,7 +52,7 @@ def _main(
 
 def run(arguments: list[str]) -> int:
     try:
-        with warnings.catch_warnings(), safe_interrupts():
+        with warnings.catch_warnings(), safe_interrupts(), showing_progress():
             warnings.showwarning = _show_warning
             return int(app(arguments or ["--help"], prog_name="tandemflex", standalone_mode=False) or 0)
     except (KeyboardInterrupt, typer.Abort):
@@ -76,4 +77,4 @@ def _fail(message: str, status: int) -> int:
 
 
 def _show_warning(message: Any, *details: Any, **more: Any) -> None:
-    print(f"warning: {printable(str(message))}", file=sys.stderr)
+    note(f"warning: {printable(str(message))}")

@@ -32,6 +32,7 @@ from tandemflex._output import (
     printable,
     progress_bar,
     save_animation,
+    say,
     show_comparison,
     show_json,
     show_policy,
@@ -69,13 +70,16 @@ def solve(
             rows = [{"state": state, "assignment": best.policy(state)} for state in states]
         facts = {name: getattr(best, name) for name in ("throughput", "bounds", "method", "iterations")}
         return show_json("solve", **facts, capacity=bound, states=line.n_states, line=line, policy=rows)
-    print(describe(line))
-    print(f"Optimal throughput: {number(best.throughput)} jobs per unit of time")
-    print(f"Proved between {best.bounds[0]:.12g} and {best.bounds[1]:.12g}")
-    print(f"{bound_label(line)}: {number(bound)} (this line reaches {percent(best.throughput / bound)})\n")
+    say(describe(line))
+    say(f"Optimal throughput: {number(best.throughput)} jobs per unit of time")
+    say(f"Proved between {best.bounds[0]:.12g} and {best.bounds[1]:.12g}")
+    say(f"{bound_label(line)}: {number(bound)} (this line reaches {percent(best.throughput / bound)})\n")
     show_policy(best.policy)
+    say("For a card that each worker can follow, use tandemflex plan.")
     for path in filter(None, (out, plot)):
-        print(f"Wrote {printable(str(path))}")
+        say(f"Wrote {printable(str(path))}")
+    if plot:
+        _show_name_key(line)
 
 
 @takes_line
@@ -97,9 +101,9 @@ def evaluate(
         return show_json(
             "evaluate", line=line, policy=name, **fields_of(result), optimal=best.throughput, ratio=ratio
         )
-    print(describe(line))
-    print(f"Throughput of {printable(name)}: {number(result.throughput)}, {percent(ratio)} of the optimum")
-    print(f"Work in process: {number(result.work_in_process)} jobs past the first station\n")
+    say(describe(line))
+    say(f"Throughput of {printable(name)}: {number(result.throughput)}, {percent(ratio)} of the optimum")
+    say(f"Work in process: {number(result.work_in_process)} jobs past the first station\n")
     show_time_use(line, result)
 
 
@@ -129,15 +133,15 @@ def simulate(
     if as_json:
         settings = {"policy": name, "service": services, "cv": variation, "seed": seed}
         return show_json("simulate", line=line, **settings, **fields_of(result), capacity=bound)
-    print(describe(line))
-    print(f"Throughput of {printable(name)} with {printable(service)} work: {number(result.throughput)}")
-    print(f"95% interval: {' to '.join(map(number, result.interval))}, from {result.jobs:,} jobs")
-    print(f"That is {percent(result.throughput / bound)} of the LP bound, {number(bound)}")
+    say(describe(line))
+    say(f"Throughput of {printable(name)} with {printable(service)} work: {number(result.throughput)}")
+    say(f"95% interval: {' to '.join(map(number, result.interval))}, from {result.jobs:,} jobs")
+    say(f"That is {percent(result.throughput / bound)} of the LP bound, {number(bound)}")
     if not result.stalled:
-        print()
+        say()
         show_time_use(line, result)
     else:
-        print(f"The policy stalled for good in {result.stalled:.0%} of the runs, which count as 0")
+        say(f"The policy stalled for good in {result.stalled:.0%} of the runs, which count as 0")
 
 
 @takes_line
@@ -153,4 +157,14 @@ def render(
     check_destination(out, (".gif",))
     name, rule = chosen_policy(line, policy, agent, seed)
     save_animation(rule, out, frames, seed)
-    print(f"Wrote {printable(str(out))}: {printable(name)} on {describe(line)}")
+    say(f"Wrote {printable(str(out))}: {printable(name)} on {describe(line)}")
+    _show_name_key(line)
+
+
+def _show_name_key(line: Line) -> None:
+    from tandem_env._envs import undrawn_names
+
+    if key := undrawn_names(line):
+        say(
+            f"No installed font has the letters of some names, so the picture shows numbers: {'; '.join(key)}"
+        )

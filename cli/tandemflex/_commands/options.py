@@ -17,7 +17,7 @@ from tandem_env import PRESETS, Line, load_line, preset
 from tandem_env._files import check_apart, from_times
 from tandem_env._model import FRICTION_DEFAULTS
 from tandem_env._support import one_of, shown
-from tandemflex._output import POLICY_LABELS, progress_bar
+from tandemflex._output import progress_bar
 
 AsJson = Annotated[bool, Option("--json", help="Print JSON instead of tables.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
@@ -32,7 +32,9 @@ AgentFolder = Annotated[
 PolicyName = Annotated[
     str | None,
     Option(
-        "--policy", help=f"{', '.join(POLICY_LABELS)}, cyclic, priority:1,3/2,3, or a file from solve --out."
+        "--policy",
+        help=f"optimal, frictionless, {', '.join(HEURISTICS)}, "
+        "priority:Cut,Sew/2,3, or a saved policy or cards.",
     ),
 ]
 
@@ -141,7 +143,7 @@ def _check_outputs(options: dict[str, Any]) -> None:
     inputs = [Path(options[name]) for name in ("source", "potential", "policy") if options.get(name)]
     if options.get("agent"):
         inputs += Path(options["agent"]).glob("*")
-    outputs = [options[name] for name in ("out", "plot") if options.get(name)]
+    outputs = [options[name] for name in ("out", "plot", "cards", "save_policy") if options.get(name)]
     check_apart(outputs, [path for path in inputs if path.is_file()])
 
 
@@ -171,7 +173,7 @@ def chosen_policy(line: Line, name: str | None, agent: Any, seed: int = 0) -> tu
         return "agent", for_line(line, agent)
     name = default_policy_name(line) if name is None else name
     if name.startswith("priority:"):
-        lists = [parse_numbers(part, "--policy") for part in re.split("[;/]", name.partition(":")[2])]
+        lists = _station_lists(name.partition(":")[2], line)
         return name, baselines.priority_policy(line, lists)
     names = ["optimal", "frictionless", *HEURISTICS]
     if name not in names and (Path(name).suffix or Path(name).exists()):
@@ -181,6 +183,22 @@ def chosen_policy(line: Line, name: str | None, agent: Any, seed: int = 0) -> tu
     if name == "frictionless":
         return name, frictionless_policy(line)
     return name, baselines.random_policy(line, seed) if name == "random" else HEURISTICS[name](line)
+
+
+def _station_lists(text: str, line: Line) -> list[list[Any]]:
+    """Stations by name or number. A name may hold the marks that come between entries."""
+    places = {name.casefold(): number for number, name in enumerate(line.station_names, 1)}
+    names = "|".join(map(re.escape, sorted(places, key=len, reverse=True)))
+    lists: list[list[Any]] = [[]]
+    for entry, mark in re.findall(rf"\s*({names}|[^,;/]*?)\s*([,;/]|$)", text.casefold()):
+        if entry in places and not (entry.isdigit() and int(entry) <= line.n_stations):
+            lists[-1].append(places[entry])
+        elif re.fullmatch(r"[\d\s.\[\]]+", entry):
+            lists[-1] += parse_numbers(entry, "--policy")
+        elif entry:
+            one_of(entry, line.station_names, "station in --policy")
+        lists += [[]] if mark in (";", "/") else []
+    return lists
 
 
 def solved(line: Line, tolerance: float = 1e-8, method: str = "auto") -> baselines.Solution:

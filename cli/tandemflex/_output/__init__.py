@@ -4,34 +4,42 @@ from typing import TYPE_CHECKING
 
 from tandem_env._support import on_first_use
 from tandemflex._output.animation import save_animation
+from tandemflex._output.plan_page import write_plan_page
+from tandemflex._output.plan_words import plan_fields, show_plan
+from tandemflex._output.progress import note, progress_bar, showing_progress
 from tandemflex._output.study_tables import show_advice, show_studies
 from tandemflex._output.tables import show_comparison, show_policy, show_time_use
-from tandemflex._output.terminal import fields_of, printable, progress_bar, show_json
-from tandemflex._output.wording import POLICY_LABELS, bound_label, describe, in_command_terms, number, percent
+from tandemflex._output.terminal import fields_of, printable, say, show_json
+from tandemflex._output.wording import bound_label, describe, in_command_terms, number, percent
 
 if TYPE_CHECKING:
     from tandemflex._output.plots import save_policy_map
     from tandemflex._output.report import show_benchmark, write_report
 
 __all__ = [
-    "POLICY_LABELS",
     "bound_label",
     "describe",
     "fields_of",
     "in_command_terms",
+    "note",
     "number",
     "percent",
+    "plan_fields",
     "printable",
     "progress_bar",
     "save_animation",
     "save_policy_map",
+    "say",
     "show_advice",
     "show_benchmark",
     "show_comparison",
     "show_json",
+    "show_plan",
     "show_policy",
     "show_studies",
     "show_time_use",
+    "showing_progress",
+    "write_plan_page",
     "write_report",
 ]
 

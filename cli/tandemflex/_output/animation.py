@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from tandem_baselines import Policy, sample_path
-from tandem_env import TooLargeError
+from tandem_env import Line, TooLargeError
 from tandem_env._envs import Scene
 from tandem_env._files import replacing
 from tandem_env._support import whole_number
@@ -14,8 +14,11 @@ _MILLISECONDS = 600
 
 def save_animation(policy: Policy, path: Path, frames: int, seed: int) -> None:
     line, scenes = policy.line, []
+    start = sample_path(line, policy, _events_to_fill(line), seed=seed + 1)[-1].state
     departures, held = 0, 0
-    for event in sample_path(line, policy, whole_number(frames, "--frames", 1, 2000) - 1, seed=seed):
+    for event in sample_path(
+        line, policy, whole_number(frames, "--frames", 1, 2000) - 1, start=start, seed=seed
+    ):
         departures += sum(event.state[: line.n_stations - 1]) < held
         held = sum(event.state[: line.n_stations - 1])
         scenes.append(Scene(line, event.state, policy(event.state), departures))
@@ -27,3 +30,7 @@ def save_animation(policy: Policy, path: Path, frames: int, seed: int) -> None:
     with replacing(path) as scratch:
         rest = (scene.picture() for scene in scenes[1:])
         first.save(scratch, "GIF", save_all=True, append_images=rest, duration=_MILLISECONDS, loop=0)
+
+
+def _events_to_fill(line: Line) -> int:
+    return min(10 * line.n_stations * (sum(line.buffers) + line.n_stations), 20_000)

@@ -12,20 +12,26 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 
 from tandem_baselines import Policy
 from tandem_baselines._policies import tabulate
 from tandem_env import Line
+from tandem_env._envs import font_for, labels
 from tandem_env._files import replacing
 from tandem_env._model import layout_of, state_space
 from tandem_env._support import Array
-from tandemflex._output.wording import POLICY_LABELS, place
+from tandemflex._output.wording import MODEL_LABELS, POLICY_LABELS, place
 
 _COLOURS = ["#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#f0e442", "#d55e00", "#7f8fe0", "#a3c96b"]
 _CURVE_COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#6b5b95", "#777700"]
 _MOST_LABELLED_CELLS = 300
 _PANELS_PER_ROW = 4
+_HOW_TO_READ = (
+    "Each cell shows where that worker goes. Jobs for a station have left the one before it: they wait, "
+    "are in work, or are held there for lack of room. An empty cell cannot occur."
+)
 
 
 @contextmanager
@@ -36,10 +42,26 @@ def _plain_text() -> Iterator[None]:
 
 
 def _short(name: str) -> str:
-    return name if len(name) <= 28 else name[:27] + "\N{HORIZONTAL ELLIPSIS}"
+    return labels([name], "line", _fits)[0].removeprefix("1: ")
+
+
+def _fits(text: str) -> bool:
+    return len(text) <= 26
+
+
+def _labelled(line: Line) -> Line:
+    """With names that fit a panel and can be told apart."""
+    servers, stations = (
+        labels(line.server_names, "server", _fits),
+        labels(line.station_names, "station", _fits),
+    )
+    return line.replace(server_names=servers, station_names=stations)
 
 
 def _encoded(figure: Figure, kind: str = "png") -> bytes:
+    for text in figure.findobj(Text):
+        if not text.get_text().isascii() and (font := font_for(text.get_text())):
+            text.get_fontproperties().set_file(font)
     picture = io.BytesIO()
     figure.savefig(picture, format=kind, dpi=110)
     return picture.getvalue()
@@ -54,7 +76,7 @@ def save_policy_map(policy: Policy, path: Path) -> None:
 @_plain_text()
 def policy_maps(line: Line, tables: Mapping[str, Array], kind: str = "png") -> bytes:
     """A panel for each policy and server over the first two counts. The rest of the state is held."""
-    states = state_space(line).states
+    line, states = _labelled(line), state_space(line).states
     layout = layout_of(line)
     drawn = min(layout.gaps, 2)
     held = [*(buffer // 2 + 1 for buffer in line.buffers[2:]), *layout.start[layout.gaps :]]
@@ -65,7 +87,7 @@ def policy_maps(line: Line, tables: Mapping[str, Array], kind: str = "png") -> b
     columns = min(len(panels), _PANELS_PER_ROW)
     rows = -(-len(panels) // columns)
     height = 3.0 if line.n_stations > 2 else 1.4
-    figure = Figure((max(3.2 * columns, 6), height * rows + 0.7), layout="constrained")
+    figure = Figure((max(3.2 * columns, 6), height * rows + 1.5), layout="constrained")
     used: set[int] = set()
     for number, (label, table, server) in enumerate(panels, 1):
         axes = figure.add_subplot(rows, columns, number)
@@ -77,26 +99,30 @@ def policy_maps(line: Line, tables: Mapping[str, Array], kind: str = "png") -> b
         if len(cells) <= _MOST_LABELLED_CELLS and len(grid[0]) <= 20 and len(grid) <= 20:
             for (x, y), station in zip(cells, stations, strict=True):
                 axes.text(x, y, str(station), ha="center", va="center", fontsize=9)
-        axes.set_title(
-            _short(line.server_names[server]) + (f": {_short(label)}" if label else ""), fontsize=10
-        )
+        axes.set_title(line.server_names[server] + (f": {_short(label)}" if label else ""), fontsize=10)
         for axis, name in zip((axes.xaxis, axes.yaxis), line.station_names[1:], strict=False):
-            axis.set_label_text(f"jobs for {_short(name)}")
+            axis.set_label_text(f"jobs for {name}")
             axis.set_major_locator(MaxNLocator(8, integer=True))
         axes.yaxis.set_visible(line.n_stations > 2)
-    keys = [Patch(color=colours[j], label=f"{j} = {_short(place(line, j))}") for j in sorted(used)]
-    figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 2 * columns), frameon=False)
-    if held:
-        figure.suptitle(_held_in_words(line, held[: layout.gaps - drawn]), fontsize=10, wrap=True)
+    keys = [Patch(color=colours[j], label=f"{j} = {place(line, j)}") for j in sorted(used)]
+    figure.legend(
+        handles=keys,
+        loc="outside lower center",
+        ncols=max(
+            1, min(len(keys), int(figure.get_figwidth() * 11) // (8 + max(map(len, line.station_names))))
+        ),
+        frameon=False,
+    )
+    notes = [_HOW_TO_READ, *[_held_in_words(line, held[: layout.gaps - drawn])] * bool(held)]
+    figure.suptitle("\n".join(notes), fontsize=9, wrap=True)
     return _encoded(figure, kind)
 
 
 def _held_in_words(line: Line, counts: list[int]) -> str:
-    layout, names = layout_of(line), [_short(name) for name in line.station_names]
+    layout, names = layout_of(line), line.station_names
     parts = [f"{count} jobs for {name}" for count, name in zip(counts, names[3:], strict=True)]
     parts += [
-        f"{_short(who)} at {names[posts[0] - 1]}"
-        for who, posts in zip(line.server_names, layout.posts, strict=False)
+        f"{who} at {names[posts[0] - 1]}" for who, posts in zip(line.server_names, layout.posts, strict=False)
     ]
     return "With " + ", ".join(parts + ["nothing down"] * bool(layout.breakable))
 
@@ -111,7 +137,10 @@ def learning_curves(lines: Sequence[Mapping[str, Any]], runs: Sequence[Mapping[s
     keys: dict[str, Any] = {}
     for number, line in enumerate(lines, 1):
         axes, scale = figure.add_subplot(rows, columns, number), 100 / line["reference"]
-        name, best = max(line["heuristics"].items(), key=lambda entry: entry[1]["throughput"])
+        name, best = max(
+            (entry for entry in line["heuristics"].items() if entry[0] not in MODEL_LABELS),
+            key=lambda entry: entry[1]["throughput"],
+        )
         floor = best["throughput"] * scale
         for k, learner in enumerate(learners):
             own = [r["curve"] for r in runs if (r["line"], r["learner"]) == (line["name"], learner)]

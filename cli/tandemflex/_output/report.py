@@ -2,16 +2,17 @@
 
 import base64
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from html import escape
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from tandem_agents import Benchmark, Standing
-from tandem_env._files import header, replacing, stored_line
+from tandem_env._files import stored_line
 from tandem_env._model import shape_of
+from tandemflex._output.pages import html_table, tag, write_page
+from tandemflex._output.plan_words import Table
 from tandemflex._output.plots import learning_curves, policy_maps
-from tandemflex._output.terminal import show_table
+from tandemflex._output.terminal import say, show_table
 from tandemflex._output.wording import (
     POLICY_LABELS,
     assignment,
@@ -22,21 +23,12 @@ from tandemflex._output.wording import (
     training,
 )
 
-Table = tuple[list[str], list[list[str]]]
 _LINES_PER_PICTURE = 12
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1f2933; max-width: 1100px; margin: 2rem auto }
-body { padding: 0 1rem } th { background: #f0f4f8 }
-h2 { margin-top: 2.5rem; border-bottom: 1px solid #cbd2d9 } img { max-width: 100% } div { overflow-x: auto }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .25rem .8rem; text-align: left; border-bottom: 1px solid #e4e7eb }
-summary { cursor: pointer; margin: .6rem 0; font-weight: 600 }
-"""
 
 
 def show_benchmark(result: Benchmark) -> None:
     for suite in result.suites:
-        print(f"Suite: {suite}\n")
+        say(f"Suite: {suite}\n")
     for line in result.lines:
         show_table(line_caption(line), *line_table(result, line), 3)
     if result.overall:
@@ -93,18 +85,7 @@ def line_caption(line: dict[str, Any]) -> str:
 
 
 def write_report(result: Benchmark, path: Path) -> None:
-    stamp = " ".join(map(str, header("report").values()))
-    with replacing(path) as scratch:
-        scratch.write_text(
-            f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
-            f'<meta name="generator" content="{stamp}">'
-            '<meta name="viewport" content="width=device-width, initial-scale=1">'
-            '<link rel="icon" href="data:,">'
-            f"<title>TandemFlex benchmark</title><style>{_STYLE}</style></head><body>\n"
-            + "\n".join(_sections(result))
-            + "\n</body></html>\n",
-            encoding="utf-8",
-        )
+    write_page(path, "report", "TandemFlex benchmark", _sections(result))
 
 
 def _each_share(standing: Standing) -> str:
@@ -119,20 +100,20 @@ def _each_share(standing: Standing) -> str:
 
 
 def _sections(result: Benchmark) -> Iterator[str]:
-    yield _tag("h1", "TandemFlex benchmark")
-    yield _tag("p", "Each score is a run's final policy. The progress reward draws on the line's rates.")
-    yield from (_tag("p", f"Suite: {suite}") for suite in result.suites)
-    yield from (_tag("p", f"Failed: {failure}") for failure in result.failures)
+    yield tag("h1", "TandemFlex benchmark")
+    yield tag("p", "Each score is a run's final policy. The progress reward draws on the line's rates.")
+    yield from (tag("p", f"Suite: {suite}") for suite in result.suites)
+    yield from (tag("p", f"Failed: {failure}") for failure in result.failures)
     if result.overall:
-        yield _tag("h2", "Leaderboard")
-        yield _tag("p", "Shares of the exact optimum. The interval resamples lines, then seeds.")
-        yield _table(*overall_table(result))
+        yield tag("h2", "Leaderboard")
+        yield tag("p", "Shares of the exact optimum. The interval resamples lines, then seeds.")
+        yield html_table(*overall_table(result))
     watched = [
         line for line in result.lines if any(r["curve"] and r["line"] == line["name"] for r in result.runs)
     ]
     if watched:
-        yield _tag("h2", "Learning curves")
-        yield _tag(
+        yield tag("h2", "Learning curves")
+        yield tag(
             "p", "The median over seeds, with their range shaded. The axes leave out early, low scores."
         )
     for start in range(0, len(watched), _LINES_PER_PICTURE):
@@ -142,9 +123,9 @@ def _sections(result: Benchmark) -> Iterator[str]:
         )
     for line in result.lines:
         example = stored_line(line["line"])
-        yield _tag("h2", line_caption(line))
-        yield _tag("p", f"Lines with {shape_of(example)}" if "family" in line else describe(example))
-        yield _table(*line_table(result, line))
+        yield tag("h2", line_caption(line))
+        yield tag("p", f"Lines with {shape_of(example)}" if "family" in line else describe(example))
+        yield html_table(*line_table(result, line))
         runs = sorted((r for r in result.runs if r["line"] == line["name"]), key=lambda r: r["throughput"])
         for k, learner in enumerate(dict.fromkeys(r["learner"] for r in result.runs if r in runs)):
             own = [run for run in runs if run["learner"] == learner]
@@ -156,17 +137,17 @@ def _sections(result: Benchmark) -> Iterator[str]:
 
 def _diagnosis(record: dict[str, Any], run: dict[str, Any]) -> Iterator[str]:
     line, optimum = stored_line(record["line"]), record["reference"]
-    yield _tag("summary", f"{run['learner']}, its median run (seed {run['seed']}), beside the optimum")
+    yield tag("summary", f"{run['learner']}, its median run (seed {run['seed']}), beside the optimum")
     if run["map"]:
         yield _image(policy_maps(line, {"agent": run["map"], "optimal": record["map"]}), "Policy maps")
-        yield _tag(
+        yield tag(
             "p", "A difference costs nothing where actions tie, or in a state that the agent never visits."
         )
     if not run["losses"]:
-        yield _tag("p", "It loses no throughput in any state.")
+        yield tag("p", "It loses no throughput in any state.")
         return
     gap = optimum - run["throughput"]
-    yield _tag(
+    yield tag(
         "p", f"Where it loses its {100 * gap / optimum:.3g}%: time in a state x the cost of its action there."
     )
     rows = (
@@ -180,17 +161,7 @@ def _diagnosis(record: dict[str, Any], run: dict[str, Any]) -> Iterator[str]:
         ]
         for loss in run["losses"]
     )
-    yield _table(["state", "agent", "optimal", "time there", "cost", "of the gap"], rows)
-
-
-def _tag(name: str, text: str) -> str:
-    return f"<{name}>{escape(text)}</{name}>"
-
-
-def _table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    head = "".join(_tag("th", column) for column in columns)
-    body = "".join(f"<tr>{''.join(_tag('td', cell) for cell in row)}</tr>" for row in rows)
-    return f"<div><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
+    yield html_table(["state", "agent", "optimal", "time there", "cost", "of the gap"], rows)
 
 
 def _image(png: bytes, description: str) -> str:

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from tandem_baselines import Figure, SkillRanking, Study
 from tandem_baselines._advice import Advice
 from tandem_env import Line
-from tandemflex._output.terminal import show_table
+from tandemflex._output.terminal import say, show_table
 from tandemflex._output.wording import describe, number, percent, place
 
 
 def show_advice(line: Line, advice: Advice) -> None:
     ranking, current, extras = advice
-    print(describe(line) + "\n")
+    say(describe(line) + "\n")
     if ranking:
         _show_ranking(line, ranking)
     rows = [
@@ -25,6 +25,11 @@ def show_advice(line: Line, advice: Advice) -> None:
     ]
     title = f"One addition to {'the best structure' if ranking else 'this line'}, now at {number(current)}"
     show_table(title, ["what", "where", "optimum", "gain"], rows, 2)
+    if ranking:
+        say(
+            "These are choices among the line's own skills. For new ones, give the later rates as "
+            "--potential."
+        )
 
 
 def _show_ranking(line: Line, ranking: SkillRanking) -> None:
@@ -44,15 +49,15 @@ def _show_ranking(line: Line, ranking: SkillRanking) -> None:
     count = sum(map(len, ranking.structures[0].skills))
     columns = ["rank", *line.server_names, "optimum", "of all skills", "LP bound"]
     show_table(f"The best structures with {count} skills", columns, rows, 1 + line.n_servers)
-    print(f"LP marks the LP's choice. Solved {ranking.solved:,} of {ranking.candidates:,} structures.")
-    print(f"With every skill the optimum is {number(ranking.full_throughput)}.\n")
+    say(f"LP marks the LP's choice. Solved {ranking.solved:,} of {ranking.candidates:,} structures.")
+    say(f"With every skill the optimum is {number(ranking.full_throughput)}.\n")
 
 
 def show_studies(results: Sequence[Study]) -> None:
     for study in results:
         rows = [_figure_row(figure) for figure in study.figures]
         show_table(study.title, ["", "", "recomputed", "95% interval", "paper", "", "lines"], rows, 2)
-    print(
+    say(
         "* differs from the paper's figure by more than three standard errors, ours and the paper's together."
     )
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from tandem_baselines import Evaluation, Policy, Simulation
+from tandem_baselines import Evaluation, Policy, Simulation, evaluate
 from tandem_baselines._policies import tabulate
 from tandem_env import Line
 from tandem_env._model import state_names, state_space
-from tandemflex._output.terminal import show_table
+from tandemflex._output.terminal import say, show_table
 from tandemflex._output.wording import POLICY_LABELS, describe, number, percent, place
 
 _MOST_LISTED_STATES = 24
@@ -40,7 +40,7 @@ def show_time_use(line: Line, result: Evaluation | Simulation) -> None:
 
 
 def show_policy(policy: Policy) -> None:
-    """As a list, a grid or a summary: the fullest form that a person can still take in."""
+    """As a list, a grid or its shares of the time: the fullest form that a person can still take in."""
     line, space = policy.line, state_space(policy.line)
     table = tabulate(policy)
     counts = state_names(line)
@@ -57,33 +57,14 @@ def show_policy(policy: Policy) -> None:
         grid = np.full(space.states.max(axis=0) + 1, "", object)
         grid[tuple(space.states.T)] = [",".join(str(j or "-") for j in stations) for stations in table]
         if line.station_names != line.replace(station_names=None).station_names:
-            print("Stations: " + ", ".join(f"{j} = {name}" for j, name in enumerate(line.station_names, 1)))
-        print(f"Rows: {counts[0]}. Columns: {counts[1]}.")
+            say("Stations: " + ", ".join(f"{j} = {name}" for j, name in enumerate(line.station_names, 1)))
+        say(f"Rows: {counts[0]}. Columns: {counts[1]}.")
         rows = [[str(count), *cells] for count, cells in enumerate(grid)]
         show_table(
             f"The stations of {', '.join(line.server_names)}", ["", *map(str, range(grid.shape[1]))], rows
         )
     else:
-        show_table(
-            "Who works where", ["server", "station", "when it can work there"], _preferences(policy, table), 2
-        )
-        print(
-            "Shares are of the states in which the station operates. For every state, use --out policy.csv."
-        )
+        show_time_use(line, evaluate(line, policy))
+        say("The policy has too many cases to print. For all of them, use --out policy.csv or policy.json.")
         return
-    print("Jobs for a station have left the one before it, and are held there, waiting or in service.")
-
-
-def _preferences(policy: Policy, table: Any) -> list[list[str]]:
-    line, operating, rows = policy.line, state_space(policy.line).operating, []
-    for server, name in enumerate(line.server_names):
-        chosen = np.bincount(table[:, server], minlength=line.n_stations + 1)[1:] / operating.sum(axis=0)
-        for rank, j in enumerate(j for j in np.argsort(-chosen, kind="stable") if chosen[j]):
-            rows.append(
-                [
-                    name * (rank == 0),
-                    line.station_names[j],
-                    "always" if chosen[j] == 1 else percent(chosen[j]),
-                ]
-            )
-    return rows
+    say("Jobs for a station have left the one before it, and are held there, waiting or in service.")

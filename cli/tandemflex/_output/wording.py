@@ -20,6 +20,8 @@ POLICY_LABELS = {
 }
 
 
+MODEL_LABELS = {"plan": "plan (uses the model)", "cards": "plan's cards (use the model)"}
+POLICY_LABELS |= MODEL_LABELS
 # The library's remedies name its functions and arguments. These are the same in the command's words.
 _COMMAND_TERMS = {
     ", capacity for an upper bound": " and an upper bound",
@@ -92,3 +94,7 @@ def training(reward: str | None, masked: bool | None, is_learner: bool) -> list[
     if not is_learner:
         return ["-", "-"]
     return [reward or "not stated", {True: "yes", False: "no", None: "not stated"}[masked]]
+
+
+def per_time() -> str:
+    return "per unit of time"

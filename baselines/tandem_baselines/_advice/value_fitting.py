@@ -1,0 +1,130 @@
+"""Approximate policy iteration.
+
+Each round simulates the present policy, and fits its relative values on the states met, by least-squares
+temporal differences with the exact event rates. The weights move part of the way there. Unguarded, that can
+collapse, so a step is halved until a short simulation shows no fall.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from tandem_baselines._advice.judging import mean_gain, worths_of
+from tandem_baselines._advice.value_features import (
+    Terms,
+    as_program,
+    count_terms,
+    features_and_drifts,
+    priced_weights,
+    terms_for,
+)
+from tandem_baselines._policies import Policy, ProgramRule, Values, decider
+from tandem_baselines._simulation import Trace, trace, warm_starts
+from tandem_env import Line
+from tandem_env._model import FINISH, SWITCH, event_rates, happen, layout_of, operating_flags, rulebook
+from tandem_env._support import Array, compiled_in_place
+
+ROUNDS = 14
+_RUNS, _STATES, _CHUNK = 32, 16_000, 4000
+_FALL = 0.004  # a smaller one may be noise
+
+
+class Fit(NamedTuple):
+    """The policies of the last rounds, the values of the last, and states to start a simulation from."""
+
+    policies: list[Policy]
+    program: Values
+    starts: Array
+
+
+def fit_values(line: Line, first: Policy, seed: int, tick: Callable[[], None]) -> Fit:
+    """`first` is a compiled policy to start from. `tick` is called after each round."""
+    terms, random = terms_for(line), np.random.default_rng([seed, 0])
+    weights, events = priced_weights(line, terms), max(200_000, 8000 * line.n_stations)
+    met = trace(line, first, warm_starts(line, first, _RUNS, [seed, 1]), events, _STATES, [seed, 2])
+    policy, policies, step = first, [], 1.0
+    for number in range(ROUNDS):
+        program = as_program(line, terms, weights)
+        change = _correction(line, terms, program, policy, _with_neighbours(line, met, random))
+        judge = worths_of(line, as_program(line, terms, weights + change))
+        level, step = mean_gain(line, judge, met), min(2 * step, _longest_step(line, number))
+        for _ in range(4):
+            tried = _greedy(line, as_program(line, terms, weights + step * change))
+            found = trace(line, tried, met.ends, events, _STATES, [seed, 3, number])
+            if mean_gain(line, judge, found) >= level * (1 - _FALL):
+                weights, policy, met = weights + step * change, tried, found
+                policies.append(policy)
+                break
+            step /= 2
+        else:
+            weights = weights + change if policy is first else weights
+            met = trace(line, policy, met.ends, events, _STATES, [seed, 4, number])
+        tick()
+    return Fit(policies[-3:], as_program(line, terms, weights), met.ends)
+
+
+def _longest_step(line: Line, number: int) -> float:
+    """Prices say nothing of where to stand, so with move times the first is whole. Late ones are short."""
+    if number == 0 and line.move_time[0]:
+        return 1.0
+    return 0.5 if number < ROUNDS - 4 else 0.25
+
+
+def _greedy(line: Line, program: Values) -> Policy:
+    return Policy(line, ProgramRule(program, line.n_servers))
+
+
+def _with_neighbours(line: Line, met: Trace, random: np.random.Generator) -> tuple[Array, Array]:
+    """Move some states on by an event that the policy may not choose. It needs those values too."""
+    states, book, layout = met.states.copy(), rulebook(line), layout_of(line)
+    rows = np.flatnonzero(random.random(len(states)) < 0.2)
+    events = np.argwhere(book.columns >= 0)
+    events = events[events[:, 0] != SWITCH]
+    _apply(
+        book.frictions,
+        states,
+        operating_flags(line, states),
+        rows,
+        events[random.integers(len(events), size=len(rows))],
+        layout.gaps,
+    )
+    return states, met.shares
+
+
+@compiled_in_place
+def _apply(
+    frictions: Array | None, states: Array, operating: Array, rows: Array, events: Array, gaps: int
+) -> None:
+    for k, row in enumerate(rows):
+        if events[k, 0] != FINISH or operating[row, events[k, 1]]:
+            happen(frictions, states[row], gaps, events[k, 0], events[k, 1])
+
+
+def _correction(
+    line: Line, terms: Terms, program: Values, policy: Policy, sample: tuple[Array, Array]
+) -> Array:
+    """The change of weights after which no term is correlated with the policy's gain."""
+    (states, shares), book = sample, rulebook(line)
+    operating, events = operating_flags(line, states), np.argwhere(book.columns >= 0)
+    speeds = event_rates(book, states, operating, decider(line, policy)(states, operating))
+    unit = float(shares @ speeds.sum(axis=1)) or 1.0
+    surplus = (speeds * worths_of(line, program)(states)).sum(axis=1) / unit
+    surplus -= shares @ surplus
+    size = count_terms(terms)
+    matrix, target, mean, drift = np.zeros((size, size)), np.zeros(size), np.zeros(size), np.zeros(size)
+    for start in range(0, len(states), _CHUNK):
+        part = slice(start, start + _CHUNK)
+        features, drifts = features_and_drifts(
+            terms, events, book.frictions, states[part], speeds[part] / unit
+        )
+        features *= shares[part, None].astype(np.float32)
+        matrix -= features.T @ drifts
+        target += surplus[part].astype(np.float32) @ features
+        mean += features.sum(axis=0, dtype=float)
+        drift += shares[part].astype(np.float32) @ drifts
+    matrix += np.outer(mean, drift)
+    # Terms overlap and some are seldom met. The ridge leaves those as they were.
+    diagonal = np.abs(matrix.diagonal())
+    matrix[np.diag_indices(size)] += 1e-3 * (diagonal + diagonal.mean()) + 1e-12
+    return np.asarray(np.linalg.solve(matrix, target))
