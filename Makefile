@@ -22,7 +22,8 @@ wheel: .venv/.dev
 
 oldest:
 	$(PYTHON) -m venv .venv/oldest
-	.venv/oldest/bin/pip install --quiet --constraint .ci/oldest.txt ".[agents,multiagent]" pytest pymdptoolbox tensorboard
+	.venv/oldest/bin/pip install --quiet --constraint .ci/oldest.txt ".[agents,multiagent]" \
+		pytest pymdptoolbox tensorboard array-api-compat odfpy openpyxl xlwt
 	.venv/oldest/bin/pytest --ignore tests/test_docs.py --ignore tests/test_rooms.py --ignore tests/env/support/test_parallel.py
 
 speed: .venv/.peers

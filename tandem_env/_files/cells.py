@@ -1,19 +1,20 @@
-"""Text tables as spreadsheets save them: delimiters, empty rows and columns, and numbers."""
+"""Cells, and text tables as spreadsheets save them: delimiters, empty rows, and decimal marks."""
 
 import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from tandem_env._support import shown
 
 _DELIMITERS = ("\t", ";", ",", "|")
 _DASHES = "-\N{EN DASH}\N{EM DASH}\N{MINUS SIGN}"
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[1-9]\d{0,2}(?:(?:(,)\d{3})+\.\d+|(?:(\.)\d{3})+,\d+|(?:([ '])\d{3})+(?:[.,]\d+)?)")
+_WITH_A_UNIT = re.compile(r"\d[\d.,:]* ?[%a-z]*")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060"))
 
 
@@ -21,6 +22,7 @@ class Cell(NamedTuple):
     text: str
     row: int
     column: int
+    mark: str = ""  # what a workbook knows of it: "number", "hours" for a time shown as h:mm, or a fault
 
     def __str__(self) -> str:
         return f"row {self.row}, column {self.column} ({shown(self.text)})"
@@ -31,7 +33,7 @@ class Cell(NamedTuple):
 
     @property
     def is_number(self) -> bool:
-        return _NUMBER.fullmatch(self.text) is not None
+        return NUMBER.fullmatch(self.text) is not None
 
 
 def tidy(text: str) -> str:
@@ -55,20 +57,20 @@ def _rows(text: str, delimiter: str) -> Iterator[list[Cell]]:
         for number, texts in enumerate(reader, 1):
             if len(texts) > 2**14:
                 raise ValueError(f"row {number} has {len(texts):,} cells; check that it is the right file")
-            row = [Cell(_unwrapped(tidy(cell)), number, column) for column, cell in enumerate(texts, 1)]
+            row = [Cell(unwrapped(tidy(cell)), number, column) for column, cell in enumerate(texts, 1)]
             if any(cell.text for cell in row):
                 yield row
     except csv.Error as error:
         raise ValueError(f"row {reader.line_num} cannot be read ({error}); check its quotes") from None
 
 
-def _unwrapped(text: str) -> str:
+def unwrapped(text: str) -> str:
     """A number without the marks that keep it as text, and without thousands marks that leave no doubt."""
     inner = re.fullmatch(r"""="(.*)"|'(.*)""", text)
     bare = (inner[1] or inner[2] or "") if inner else text
     if grouped := _GROUPED.fullmatch(bare):
         bare = bare.replace(next(mark for mark in grouped.groups() if mark), "")
-    return bare if _NUMBER.fullmatch(bare) else text
+    return bare if NUMBER.fullmatch(bare) else text
 
 
 def _delimiter_of(sample: str) -> str:
@@ -80,7 +82,9 @@ def _delimiter_of(sample: str) -> str:
         except ValueError:
             return 0
         # Commas can be decimal marks, so they count only where nothing else splits the rows of numbers.
-        numeric = sum(any(cell.is_number for cell in row) for row in rows)
+        numeric = sum(
+            any(cell.is_number or _WITH_A_UNIT.fullmatch(cell.text) for cell in row) for row in rows
+        )
         mixed = sum(bool(re.search(r"\d\s*[;\t|]|[;\t|]\s*\d", cell.text)) for row in rows for cell in row)
         return numeric - mixed / 2 + len(rows) / 1e6
 
@@ -88,21 +92,20 @@ def _delimiter_of(sample: str) -> str:
     return best if clean_cells(best) > 0 or any(mark in sample for mark in _DELIMITERS) else " "
 
 
-def numbers(cells: Iterable[Cell], delimiter: str) -> dict[Cell, float]:
-    """Each cell's value, by the one decimal mark that the table uses."""
-    filled = [cell for cell in cells if not cell.is_blank]
-    for cell in filled:
-        if not cell.is_number:
-            raise ValueError(f"{cell} is not a number; write it like 9.5, with no unit or thousands mark")
-    marked = [(cell, "," if "," in cell.text else ".") for cell in filled if set(cell.text) & {".", ","}]
-    sure = {mark: cell for cell, mark in marked if not _MAYBE_THOUSANDS.fullmatch(cell.text)}
+def numbers(written: Mapping[Cell, str], delimiter: str) -> dict[Cell, float]:
+    """The value of each cell's number, by the one decimal mark that the table uses."""
+    typed = {cell: text for cell, text in written.items() if not cell.mark}
+    marked = [
+        (cell, text, "," if "," in text else ".") for cell, text in typed.items() if set(text) & {".", ","}
+    ]
+    sure = {mark: cell for cell, text, mark in marked if not _MAYBE_THOUSANDS.fullmatch(text)}
     if len(sure) == 2:
         raise ValueError(f"{sure['.']} and {sure[',']} use different decimal marks; use one throughout")
     # Only where semicolons separate cells is a point likely to mark thousands.
     decimal = next(iter(sure), None if delimiter == ";" else ".")
-    for cell, mark in marked:
+    for cell, text, mark in marked:
         if mark != decimal:
             raise ValueError(
-                f"{cell} could be a decimal or thousands; write {cell.text.replace(mark, '')} or {cell.text}0"
+                f"{cell} could be a decimal or thousands; write {text.replace(mark, '')} or {text}0"
             )
-    return {cell: float(cell.text.replace(",", ".")) for cell in filled}
+    return {cell: float(text.replace(",", ".")) for cell, text in written.items()}

@@ -51,9 +51,10 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def header(kind: str, *lines: Line | Family) -> dict[str, Any]:
     """What every document that we write starts with, given the lines in it.
 
-    Version 2 adds frictions and families. A document without them stays at 1, which earlier releases read.
+    Version 2 adds frictions, units and families. A document without them stays at 1, which earlier releases
+    read.
     """
-    is_new = any(isinstance(line, Family) or line.has_frictions for line in lines)
+    is_new = any(isinstance(line, Family) or line.has_frictions or line.unit for line in lines)
     return {"format": f"tandem-flex-{kind}", "version": 2 if is_new else 1}
 
 

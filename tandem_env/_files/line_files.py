@@ -1,21 +1,27 @@
-"""Read a line from a CSV, TSV, JSON or TOML file."""
+"""Read a line from a sheet, a workbook, or a JSON or TOML file."""
 
 import math
 import re
 import tomllib
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from tandem_env._files.cells import tidy
+from tandem_env._files.cells import split_rows, tidy
 from tandem_env._files.documents import check_version, parse_json, shallow, too_deep
-from tandem_env._files.line_table import table_fields
+from tandem_env._files.grid import Grid, grid_of
+from tandem_env._files.quantities import SECONDS, unit_named
 from tandem_env._files.reading import PathLike, decode, naming, read_bytes
-from tandem_env._model import FRICTION_DEFAULTS, Line
+from tandem_env._files.roles import Choices, sheet_of
+from tandem_env._files.values import Reading, line_arguments
+from tandem_env._files.workbooks import MAX_WORKBOOK_BYTES, WORKBOOK_STARTS, workbook_rows
+from tandem_env._model import FRICTION_DEFAULTS, Line, rate_table
 from tandem_env._support import one_of, shown
 
 MAX_FILE_BYTES = 2**20
-_KEYS = ("rates", "buffers", "server_names", "station_names", "name", "version", *FRICTION_DEFAULTS)
+_KEYS = ("rates", "buffers", "server_names", "station_names", "name", "unit", "version", *FRICTION_DEFAULTS)
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _SHORT_KEYS = {"servers": "server_names", "stations": "station_names"}
 
 
@@ -25,34 +31,101 @@ def load_line(
     buffers: int | Sequence[int] | None = None,
     times: bool = False,
     encoding: str | None = None,
+    sheet: str | None = None,
+    unit: str | None = None,
+    stations_in: str | None = None,
+    ignore: Sequence[str] = (),
+    keep: Sequence[str] = (),
 ) -> Line:
-    """Read a line file.
+    """Read a line file. Whatever is left out of a sheet gets a warning.
 
     Args:
         buffers: replaces the file's buffers, and is needed if it has none.
         times: the cells hold time per job, not jobs per unit of time.
         encoding: for a file that is neither Unicode nor Windows-1252.
+        sheet: a workbook's sheet, by name or number. By default the only visible one with numbers.
+        unit: the file's unit of time, where it states none. Seconds and minutes are converted to hours.
+        stations_in: `"rows"` or `"columns"`, where the table does not show it.
+        ignore, keep: labels of rows or columns to leave out, or to read whatever they look like.
     """
+    reading = read_line(
+        path, buffers, ReadingOptions(times, encoding, sheet, unit, stations_in, ignore, keep)
+    )
+    for note in reading.notes:
+        warnings.warn(f"{path}: {note}", stacklevel=2)
+    return reading.line
+
+
+class ReadingOptions(NamedTuple):
+    """Those of `load_line`."""
+
+    times: bool = False
+    encoding: str | None = None
+    sheet: str | None = None
+    unit: str | None = None
+    stations_in: str | None = None
+    ignore: Sequence[str] = ()
+    keep: Sequence[str] = ()
+
+
+def read_line(path: PathLike, buffers: Any, options: ReadingOptions) -> Reading:
+    options = options._replace(unit=options.unit and unit_named(tidy(options.unit).removeprefix("per ")))
     with naming(path):
-        text = decode(read_bytes(path, MAX_FILE_BYTES), encoding)
-        suffix = Path(path).suffix.lower()
-        if suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{")):
-            fields = _document_fields(parse_json(text))
-        elif suffix == ".toml" or re.search(r"(?im)^[ \t]*rates[ \t]*=", text):
-            fields = _document_fields(_parse_toml(text))
-        else:
-            fields = table_fields(text)
+        fields, read_as, notes = _fields(path, options)
         if buffers is not None:
             fields["buffers"] = buffers
         line = Line(**{"buffers": 0, **fields})
         if "buffers" not in fields:
             raise ValueError("gives no buffers; add them (in a table, as a 'buffer' row), or pass --buffers")
-        return from_times(line) if times else line
+        if read_as is None:
+            return Reading(in_unit(line, options), "times" if options.times else "rates")
+        return Reading(line, read_as, tuple(notes))
 
 
-def from_times(line: Line) -> Line:
-    """The line whose times per job are this one's rates."""
-    return line.replace(rates=[[1 / time if time else 0 for time in row] for row in line.rates])
+def _fields(path: PathLike, options: ReadingOptions) -> tuple[dict[str, Any], str | None, list[str]]:
+    """With what a sheet's cells were taken for, and its notes."""
+    data = read_bytes(path, MAX_WORKBOOK_BYTES if Path(path).suffix.lower() in _WORKBOOKS else MAX_FILE_BYTES)
+    if data.startswith(WORKBOOK_STARTS):
+        name, rows = workbook_rows(data, options.sheet)
+        with naming(f"sheet {name!r}"):
+            return _sheet_fields(grid_of(rows, ""), options)
+    if options.sheet is not None:
+        raise ValueError("is no workbook, so it has no sheets; leave out --sheet")
+    text, suffix = decode(data, options.encoding), Path(path).suffix.lower()
+    if suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{")):
+        return _document_fields(parse_json(text)), None, []
+    if suffix == ".toml" or re.search(r"(?im)^[ \t]*rates[ \t]*=", text):
+        return _document_fields(_parse_toml(text)), None, []
+    delimiter, text_rows = split_rows(text)
+    return _sheet_fields(grid_of(text_rows, delimiter), options)
+
+
+def _sheet_fields(grid: Grid, options: ReadingOptions) -> tuple[dict[str, Any], str, list[str]]:
+    turn = options.stations_in and one_of(options.stations_in, ("rows", "columns"), "stations_in")
+    ignore, keep = (
+        (names,) if isinstance(names, str) else tuple(names) for names in (options.ignore, options.keep)
+    )
+    return line_arguments(
+        sheet_of(grid, Choices(turn, ignore, keep)), grid.delimiter, options.times, options.unit
+    )
+
+
+def in_unit(line: Line, options: ReadingOptions) -> Line:
+    """A line given as bare numbers, once `times` and `unit` are applied."""
+    if options.times:
+        line = line.replace(rates=[[1 / time if time else 0 for time in row] for row in line.rates])
+    if options.unit is None:
+        return line
+    if line.unit not in (None, options.unit):
+        raise ValueError(f"states its unit as the {line.unit}, not the {options.unit}; leave out --unit")
+    hours = SECONDS.get(options.unit, 3600) / 3600
+    times = {
+        name: [time and time * hours for time in getattr(line, name)]
+        for name in ("move_time", "uptime", "repair_time")
+    }
+    return line.replace(
+        rates=rate_table(line) / hours, unit="hour" if options.unit in SECONDS else options.unit, **times
+    )
 
 
 def stored_line(fields: Any) -> Line:

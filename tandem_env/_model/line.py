@@ -49,6 +49,7 @@ class Line:
         move_time: the mean time to walk to a station and set up. All 0, or all above 0.
         uptime, repair_time: a station's mean time between breakdowns, and to repair. `None` never breaks.
         server_names, station_names: labels for tables and pictures. They play no part in equality.
+        unit: the name of the unit of time, such as `"hour"`. It too is only a label.
 
     Each of the four frictions is one number, or one for each station. Their defaults are the paper's line.
 
@@ -64,6 +65,7 @@ class Line:
     move_time: tuple[float, ...]
     uptime: tuple[float | None, ...]
     repair_time: tuple[float | None, ...]
+    unit: str | None = field(compare=False)
 
     def __init__(
         self,
@@ -76,10 +78,12 @@ class Line:
         *,
         server_names: Sequence[str] | None = None,
         station_names: Sequence[str] | None = None,
+        unit: str | None = None,
     ) -> None:
         rows = rate_rows(rates)
         object.__setattr__(self, "server_names", checked_names(server_names, len(rows), "server"))
         object.__setattr__(self, "station_names", checked_names(station_names, len(rows[0]), "station"))
+        object.__setattr__(self, "unit", None if unit is None else checked_names([unit], 1, "unit")[0])
         servers = entry_labels(self.server_names, "server")
         stations = entry_labels(self.station_names, "station")
         object.__setattr__(self, "rates", checked_rates(rows, servers, stations))
@@ -174,6 +178,7 @@ def line_fields(line: Line) -> dict[str, Any]:
         "server_names": list(line.server_names),
         "station_names": list(line.station_names),
         **{name: list(values) for name, values in _given_frictions(line).items()},
+        **({"unit": line.unit} if line.unit else {}),
     }
 
 

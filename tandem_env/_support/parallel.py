@@ -1,6 +1,7 @@
 """Spread independent tasks over local cores or a Dask cluster. Every task carries its own seed."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
@@ -64,6 +65,8 @@ def _in_processes(tasks: Sequence[Callable[[], Any]], workers: int) -> Iterator[
     """Each worker is a pool of one, so that a death spoils one task, and we know which."""
     from joblib.externals.loky import ProcessPoolExecutor
 
+    # It renews a worker whose memory has grown, which loses nothing.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
     idle, waiting = _idle_workers.setdefault(os.getpid(), []), list(enumerate(tasks))[::-1]
     running: dict[Future[Any], tuple[int, Any]] = {}
     try:

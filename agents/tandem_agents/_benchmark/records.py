@@ -49,6 +49,10 @@ def _check_same(path: Path, saved: Record, identity: Record) -> None:
     passed_over = "algo" if "code" in saved and "code" in identity else "code"
     for key, wanted in identity.items():
         found = saved.get(key)
+        if key == "line" and isinstance(
+            wanted, dict
+        ):  # a unit is only a label, which the first release left out
+            found, wanted = ({**fields, "unit": None} for fields in (saved[key], wanted))
         if found == wanted or key == passed_over:
             continue
         if isinstance(wanted, dict) and isinstance(found, dict):

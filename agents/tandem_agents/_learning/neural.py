@@ -21,9 +21,9 @@ from tandem_agents._learning.settings import Settings, Watchers
 from tandem_agents._learning.threads import OwnStreams
 from tandem_agents._learning.vec_env import TandemFlexVecEnv
 from tandem_env import Family, Line, TooLargeError
-from tandem_env._envs import AUTO_JOINT_ACTIONS, Codec, FamilyCodec
+from tandem_env._envs import AUTO_JOINT_ACTIONS, Codec, FamilyCodec, count_family_features, count_features
 from tandem_env._files import ready_folder
-from tandem_env._model import example_line, family_shape
+from tandem_env._model import count_joint_actions, example_line, family_shape
 from tandem_env._support import Array
 
 Report = Callable[[int, Any], None]
@@ -31,18 +31,22 @@ Report = Callable[[int, Any], None]
 
 def codec_for(subject: Line | Family, algo: str, line: Line) -> Codec:
     """How an agent trained on `subject` sees a line."""
-    mode = _action_mode(line, algo)
+    mode = _action_mode(subject, algo)
     return (
         FamilyCodec(line, family_shape(subject), mode) if isinstance(subject, Family) else Codec(line, mode)
     )
 
 
-def _action_mode(line: Line, algo: str) -> str:
+def _action_mode(subject: Line | Family, algo: str) -> str:
+    line = example_line(subject)
     if algo == "dqn" and not Codec(line).joint:
         raise TooLargeError(
             f"dqn needs joint actions, and this line has more than {AUTO_JOINT_ACTIONS:,}; use maskable_ppo"
         )
-    return "joint" if algo == "dqn" else "per_server"
+    # Where servers compete for machines, the best change is often a swap, which neither would make alone.
+    swaps = isinstance(subject, Line) and min(line.teamwork) < 1 and not line.move_time[0]
+    is_joint = algo == "dqn" or (algo == "maskable_ppo" and swaps and count_joint_actions(line) <= 512)
+    return "joint" if is_joint else "per_server"
 
 
 def build_model(subject: Line | Family, algo: str, settings: Settings, seed: int | None) -> Any:
@@ -52,7 +56,7 @@ def build_model(subject: Line | Family, algo: str, settings: Settings, seed: int
     env = TandemFlexVecEnv(
         subject,
         settings.copies,
-        action_mode=_action_mode(line, algo),
+        action_mode=_action_mode(subject, algo),
         reward=settings.reward,
         max_episode_steps=episode,
     )
@@ -71,6 +75,10 @@ def build_model(subject: Line | Family, algo: str, settings: Settings, seed: int
             "features_extractor_kwargs": {"buffers": list(line.buffers)},
         },
     }
+    if isinstance(subject, Family):
+        shape = family_shape(subject)
+        described = count_family_features(shape) - count_features(shape.layout)
+        shared["policy_kwargs"]["features_extractor_kwargs"]["described"] = described
     if algo == "dqn":
         return DQN(
             "MlpPolicy",
@@ -96,7 +104,7 @@ def build_model(subject: Line | Family, algo: str, settings: Settings, seed: int
         return MaskablePPO(PerServerPolicy, **shared)
     shared["policy_kwargs"]["optimizer_kwargs"] = {"fused": True, "eps": 1e-5}
     if isinstance(subject, Line) and not line.move_time[0]:
-        return MaskablePPO(PerServerPolicy, **shared)
+        return MaskablePPO(PerServerPolicy if env.action_space.shape else "MlpPolicy", **shared)
     shared["policy_kwargs"]["columns"] = local_columns(subject)
     return MaskablePPO(LocalPolicy, **shared)
 

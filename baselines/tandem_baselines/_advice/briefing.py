@@ -154,7 +154,9 @@ class _Trials:
         if layout_of(changed).posts != layout_of(self._line).posts:
             fit = fitted(changed, self._seed, lambda: None)
             return fit.program, fit.starts
-        return values_program(changed, old.basis, old.heights, old.linear, old.quadratic), self._starts
+        return values_program(
+            changed, old.basis, old.heights, old.linear, old.quadratic, old.caution
+        ), self._starts
 
     def _policy(self, line: Line, program: Values) -> Policy:
         return Policy(line, ProgramRule(program, line.n_servers))

@@ -10,7 +10,7 @@ import numpy as np
 
 from tandem_baselines._advice.card_changes import Outlook, with_order
 from tandem_baselines._advice.judging import Worths, exact_trace, mean_gain
-from tandem_baselines._policies import Card, Cards, owners
+from tandem_baselines._policies import READY, Card, CardRule, Cards, Check, owners
 from tandem_baselines._simulation import Trace, trace
 from tandem_env import Line, capacity
 from tandem_env._model import rate_table
@@ -48,7 +48,10 @@ class CardSearch:
             best = found if number == 0 or found.value > best.value else best
             if best.value >= level * (1 - _LEAST_GAIN) or self._judgements > _MOST_JUDGEMENTS:
                 break
-        return Cards(self._line, self._pruned(best.cards))
+        return Cards(
+            self._line,
+            [card._replace(rules=tuple(map(_plainer, card.rules))) for card in self._pruned(best.cards)],
+        )
 
     def _shaken(self, cards: list[Card]) -> list[Card]:
         """One worker's rules are dropped, and one of another's, to get out of a dead end."""
@@ -128,3 +131,13 @@ class CardSearch:
 def _thinned(met: Trace) -> Trace:
     every = slice(None, None, -(-len(met.states) // _STATES))
     return Trace(met.states[every].copy(), met.assignments[every].copy(), met.shares[every], met.ends)
+
+
+def _plainer(rule: CardRule) -> CardRule:
+    """The same rule, without saying twice, or in two ways, that its station is ready."""
+    ready = Check(READY, rule.station)
+    if ready not in rule.checks:
+        return rule
+    return rule._replace(
+        early=False, checks=tuple(check for check in rule.checks if check != ready) or (ready,)
+    )

@@ -75,14 +75,14 @@ def priced_weights(line: Line, terms: Terms) -> Array:
     return weights
 
 
-def as_program(line: Line, terms: Terms, weights: Array) -> Values:
+def as_program(line: Line, terms: Terms, weights: Array, caution: float = 0.0) -> Values:
     basis, sizes = terms.basis, terms.basis.sizes
     *tables, linear, products = np.split(weights, [*terms.offsets[1:], terms.offsets[-1] + terms.width])
     heights, quadratic = np.zeros((len(tables), sizes.max(), sizes.max())), np.zeros((terms.width,) * 2)
     for own, table, j in zip(heights, tables, basis.tables[:, 0], strict=True):
         own[: sizes[j], : sizes[j + 1]] = table.reshape(sizes[j], -1)
     quadratic[tuple(terms.pairs.T)] = products
-    return values_program(line, basis, heights, linear.copy(), quadratic + quadratic.T)
+    return values_program(line, basis, heights, linear.copy(), quadratic + quadratic.T, caution)
 
 
 @compiled

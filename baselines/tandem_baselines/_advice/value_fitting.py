@@ -2,7 +2,8 @@
 
 Each round simulates the present policy, and fits its relative values on the states met, by least-squares
 temporal differences with the exact event rates. The weights move part of the way there. Unguarded, that can
-collapse, so a step is halved until a short simulation shows no fall.
+collapse, so a step is halved until a short simulation shows no fall. With move times the policy's caution
+rises instead.
 """
 
 from collections.abc import Callable
@@ -21,12 +22,13 @@ from tandem_baselines._advice.value_features import (
 )
 from tandem_baselines._policies import Policy, ProgramRule, Values, decider
 from tandem_baselines._simulation import Trace, trace, warm_starts
-from tandem_env import Line
+from tandem_env import Line, capacity
 from tandem_env._model import FINISH, SWITCH, event_rates, happen, layout_of, operating_flags, rulebook
 from tandem_env._support import Array, compiled_in_place
 
-ROUNDS = 14
-_RUNS, _STATES, _CHUNK = 32, 16_000, 4000
+ROUNDS = 10
+_RUNS, _STATES, _CHUNK = 32, 12_000, 4000
+_STEADYING = 3  # events for each station
 _FALL = 0.004  # a smaller one may be noise
 
 
@@ -43,32 +45,31 @@ def fit_values(line: Line, first: Policy, seed: int, tick: Callable[[], None]) -
     terms, random = terms_for(line), np.random.default_rng([seed, 0])
     weights, events = priced_weights(line, terms), max(200_000, 8000 * line.n_stations)
     met = trace(line, first, warm_starts(line, first, _RUNS, [seed, 1]), events, _STATES, [seed, 2])
-    policy, policies, step = first, [], 1.0
+    policy, policies, step, moves = first, [], 1.0, bool(line.move_time[0])
+    caution = best = 0.5 * capacity(line).throughput / line.n_servers * moves
     for number in range(ROUNDS):
-        program = as_program(line, terms, weights)
-        change = _correction(line, terms, program, policy, _with_neighbours(line, met, random))
+        change = _correction(
+            line, terms, as_program(line, terms, weights), policy, _with_neighbours(line, met, random)
+        )
         judge = worths_of(line, as_program(line, terms, weights + change))
-        level, step = mean_gain(line, judge, met), min(2 * step, _longest_step(line, number))
+        # Prices say nothing of where to stand, so with move times the first step is whole. Late ones are
+        # short.
+        step = 1.0 if moves and number == 0 else min(2 * step, 0.5 if number < ROUNDS - 2 else 0.25)
+        level = mean_gain(line, judge, met)
         for _ in range(4):
-            tried = _greedy(line, as_program(line, terms, weights + step * change))
+            tried = _greedy(line, as_program(line, terms, weights + step * change, caution))
             found = trace(line, tried, met.ends, events, _STATES, [seed, 3, number])
             if mean_gain(line, judge, found) >= level * (1 - _FALL):
-                weights, policy, met = weights + step * change, tried, found
+                weights, policy, met, best = weights + step * change, tried, found, caution
                 policies.append(policy)
+                caution *= 0.7
                 break
-            step /= 2
+            step, caution = step if moves and number == 0 else step / 2, caution * 2
         else:
             weights = weights + change if policy is first else weights
             met = trace(line, policy, met.ends, events, _STATES, [seed, 4, number])
         tick()
-    return Fit(policies[-3:], as_program(line, terms, weights), met.ends)
-
-
-def _longest_step(line: Line, number: int) -> float:
-    """Prices say nothing of where to stand, so with move times the first is whole. Late ones are short."""
-    if number == 0 and line.move_time[0]:
-        return 1.0
-    return 0.5 if number < ROUNDS - 4 else 0.25
+    return Fit(policies[-3:], as_program(line, terms, weights, best), met.ends)
 
 
 def _greedy(line: Line, program: Values) -> Policy:
@@ -78,7 +79,7 @@ def _greedy(line: Line, program: Values) -> Policy:
 def _with_neighbours(line: Line, met: Trace, random: np.random.Generator) -> tuple[Array, Array]:
     """Move some states on by an event that the policy may not choose. It needs those values too."""
     states, book, layout = met.states.copy(), rulebook(line), layout_of(line)
-    rows = np.flatnonzero(random.random(len(states)) < 0.2)
+    rows = np.flatnonzero(random.random(len(states)) < 0.5)
     events = np.argwhere(book.columns >= 0)
     events = events[events[:, 0] != SWITCH]
     _apply(
@@ -104,7 +105,11 @@ def _apply(
 def _correction(
     line: Line, terms: Terms, program: Values, policy: Policy, sample: tuple[Array, Array]
 ) -> Array:
-    """The change of weights after which no term is correlated with the policy's gain."""
+    """The change of weights after which no term is correlated with the policy's gain.
+
+    Each term is first taken back along its drift. That adds some plain least squares on the gain, without
+    which the values of seldom-met states, and above all of places to stand, are wild.
+    """
     (states, shares), book = sample, rulebook(line)
     operating, events = operating_flags(line, states), np.argwhere(book.columns >= 0)
     speeds = event_rates(book, states, operating, decider(line, policy)(states, operating))
@@ -118,6 +123,7 @@ def _correction(
         features, drifts = features_and_drifts(
             terms, events, book.frictions, states[part], speeds[part] / unit
         )
+        features -= _STEADYING * line.n_stations * drifts
         features *= shares[part, None].astype(np.float32)
         matrix -= features.T @ drifts
         target += surplus[part].astype(np.float32) @ features

@@ -11,9 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from tandem_baselines._policies.choosing import Scratch, best_assignment, scratch_for
-from tandem_baselines._policies.programs import decides
+from tandem_baselines._policies.posts import Stay, stay_program
+from tandem_baselines._policies.programs import decide, decides
 from tandem_env import Line
-from tandem_env._model import ARRIVE, FINISH, FLAG_COLUMN, SWITCH, has_moves, is_at, rulebook, server_clock
+from tandem_env._model import (
+    ARRIVE,
+    FINISH,
+    FLAG_COLUMN,
+    MOVE_RATE,
+    SWITCH,
+    has_moves,
+    is_at,
+    rulebook,
+    server_clock,
+)
 from tandem_env._support import Array, compiled_in_place, inlined, pickled_part
 
 
@@ -34,7 +45,11 @@ class Basis(NamedTuple):
 
 @pickled_part
 class Values(NamedTuple):
-    """A program. The last three are scratch space, so each simulation needs its own."""
+    """A program. The last three are scratch space, so each simulation needs its own.
+
+    With move times, a server does other than `habit` says only to gain `caution` jobs per unit of time. A
+    move is quick, so a small error in the values would otherwise outweigh all work.
+    """
 
     rates: Array
     frictions: Array | None
@@ -42,6 +57,8 @@ class Values(NamedTuple):
     heights: Array
     linear: Array
     quadratic: Array
+    caution: float
+    habit: Stay
     numbers: Array
     worths: Array
     scratch: Scratch
@@ -52,11 +69,25 @@ class Values(NamedTuple):
         )
 
 
-def values_program(line: Line, basis: Basis, heights: Array, linear: Array, quadratic: Array) -> Values:
+def values_program(
+    line: Line, basis: Basis, heights: Array, linear: Array, quadratic: Array, caution: float
+) -> Values:
     rates, frictions, _ = rulebook(line)
     numbers = np.zeros((NUMBER_ROWS, max(len(linear), line.n_stations + 1)))
     worths = np.zeros((ARRIVE + line.n_servers, line.n_stations))
-    return Values(rates, frictions, basis, heights, linear, quadratic, numbers, worths, scratch_for(rates))
+    return Values(
+        rates,
+        frictions,
+        basis,
+        heights,
+        linear,
+        quadratic,
+        caution,
+        stay_program(line, rates),
+        numbers,
+        worths,
+        scratch_for(rates),
+    )
 
 
 # Rows of scratch space: z, the value's slope in z, and each count among its knots as it is, less one and
@@ -181,7 +212,23 @@ def _fill_other_worths(
 @decides(Values)
 def _greedy(program: Values, state: Array, operating: Array, assignment: Array) -> None:
     fill_worths(program, state)
+    _lean_to_habit(program, program.frictions, state, operating, assignment)
     _choose(program.rates, program.frictions, state, operating, program.worths, assignment, program.scratch)
+
+
+@inlined
+def _lean_to_habit(
+    program: Values, frictions: Array | None, state: Array, operating: Array, assignment: Array
+) -> None:
+    if frictions is None:
+        return
+    if not has_moves(frictions):
+        return
+    decide(program.habit, state, operating, assignment)
+    for server, usual in enumerate(assignment):
+        for j in range(len(operating)):
+            lean = program.caution / frictions[MOVE_RATE, j]
+            program.worths[ARRIVE + server, j] += lean if usual == j + 1 else -lean
 
 
 @inlined

@@ -25,7 +25,13 @@ def packed_policy(policy: Policy) -> dict[str, Any]:
     if program is None:
         packed: dict[str, Any] = {"table": _packed(tabulate(policy).astype(np.uint8))}
     elif isinstance(program, Values):
-        arrays = (*program.basis, program.heights, program.linear, program.quadratic)
+        arrays = (
+            *program.basis,
+            program.heights,
+            program.linear,
+            program.quadratic,
+            np.array([program.caution]),
+        )
         packed = {"values": [_packed(array) for array in arrays]}
     elif isinstance(policy, Cards):
         packed = {"cards": str(policy)}
@@ -51,9 +57,12 @@ def unpacked_policy(document: dict[str, Any]) -> Policy:
         return staying(line, _unpacked(packed))
     if kind == "lists":
         return priority_policy(line, [[station for station in own if station] for own in packed])
-    *basis, heights, linear, quadratic = map(_unpacked, packed)
+    *basis, heights, linear, quadratic, caution = map(_unpacked, packed)
     return Policy(
-        line, ProgramRule(values_program(line, Basis(*basis), heights, linear, quadratic), line.n_servers)
+        line,
+        ProgramRule(
+            values_program(line, Basis(*basis), heights, linear, quadratic, caution.item()), line.n_servers
+        ),
     )
 
 

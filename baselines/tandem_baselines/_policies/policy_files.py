@@ -23,6 +23,7 @@ from tandem_env._files import (
     parse_json,
     read_bytes,
     replacing,
+    role_word,
     split_rows,
     stored_line,
     tidy,
@@ -130,7 +131,15 @@ def _read_table(text: str, line: Line) -> tuple[Line, list[list[int]], list[list
     if mark is None or len(mark) < 2:
         raise ValueError(f"has no row '{stamp['format']},{stamp['version']}'; make one with solve --out")
     check_version(_whole(mark[1]))
-    found = [_key(cell.text) for cell in next(rows, [])]
+    top = next((row for row in rows if any(_key(cell.text).startswith("jobs for ") for cell in row)), [])
+    known = {_key(name) for name in _column_names(line)}
+    complete = known <= {_key(cell.text) for cell in top}
+    top = [
+        cell
+        for cell in top
+        if _key(cell.text) in known or not (complete or role_word(cell.text) in ("notes", "id"))
+    ]
+    found, columns = [_key(cell.text) for cell in top], {cell.column for cell in top}
     line = _line_with_columns(line, found)
     expected, layout = [_key(name) for name in _column_names(line)], layout_of(line)
     if len(found) != len(expected) or (sum(n.startswith("jobs for ") for n in found) < len(line.buffers)):
@@ -145,7 +154,9 @@ def _read_table(text: str, line: Line) -> tuple[Line, list[list[int]], list[list
     }
     places["idle"] = 0
     posts, states, table = range(layout.gaps, layout.first_flag), [], []
-    for row in rows:
+    for row in ([cell for cell in row if cell.column in columns] for row in rows):
+        if len(row) < 2 and not any(cell.is_number for cell in row):  # a note
+            continue
         if len(row) != len(expected):
             raise ValueError(
                 f"row {row[0].row} has {len(row)} filled cells, not {len(expected)}; complete it"

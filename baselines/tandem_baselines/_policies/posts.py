@@ -41,9 +41,12 @@ def fixed_policy(line: Line) -> Policy:
 
 
 def staying(line: Line, rates: Array) -> Policy:
+    return Policy(line, ProgramRule(stay_program(line, rates), line.n_servers))
+
+
+def stay_program(line: Line, rates: Array) -> "Stay":
     everyone = rate_table(line)
-    worths = np.count_nonzero(everyone, axis=0) / everyone.sum(axis=0)
-    return Policy(line, ProgramRule(Stay(rates, friction_table(line), worths), line.n_servers))
+    return Stay(rates, friction_table(line), np.count_nonzero(everyone, axis=0) / everyone.sum(axis=0))
 
 
 @pickled_part

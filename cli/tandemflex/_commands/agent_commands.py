@@ -12,23 +12,8 @@ from tandem_baselines._simulation import measure, reference
 from tandem_env import Line
 from tandem_env._files import check_apart
 from tandem_env._model import state_space
-from tandemflex._commands.options import (
-    AsJson,
-    Buffers,
-    Encoding,
-    Jobs,
-    MoveTime,
-    RepairTime,
-    Scheduler,
-    Seed,
-    Teamwork,
-    Times,
-    Uptime,
-    chosen_line,
-    solved,
-    takes_line,
-    with_frictions,
-)
+from tandemflex._commands.line_options import LineOptions, takes_line, takes_line_options
+from tandemflex._commands.options import AsJson, Jobs, Scheduler, Seed, solved
 from tandemflex._output import (
     describe,
     number,
@@ -105,7 +90,9 @@ def train(
         say(f"Wrote {printable(str(out))}")
 
 
+@takes_line_options
 def benchmark(
+    options: LineOptions,
     sources: Annotated[
         list[str] | None,
         Argument(metavar="[LINE]...", help="Presets or files. Default: the six small presets."),
@@ -127,13 +114,6 @@ def benchmark(
     stations: Annotated[int, Option(help="Of the random lines.")] = 3,
     max_buffer: Annotated[int, Option(help="Of the random lines.")] = 10,
     line_seed: Annotated[int, Option(help="Of the random lines.")] = 0,
-    buffers: Buffers = None,
-    times: Times = False,
-    encoding: Encoding = None,
-    teamwork: Teamwork = None,
-    move_time: MoveTime = None,
-    uptime: Uptime = None,
-    repair_time: RepairTime = None,
     out: Annotated[Path, Option(metavar="FOLDER", help="Saved runs there are reused.")] = Path(
         "benchmark-results"
     ),
@@ -146,20 +126,15 @@ def benchmark(
     from tandem_agents._benchmark import DEFAULT_LEARNERS, SMALL_PRESETS, summary_document
     from tandemflex._output import show_benchmark, write_report
 
-    if suite and any(
-        given is not None
-        for given in (sources or None, random, buffers, teamwork, move_time, uptime, repair_time)
-    ):
+    if suite and (sources or random is not None or options != LineOptions()):
         raise ValueError("a suite's lines are fixed; leave out --suite, or the lines and what changes them")
     names = sources or (SMALL_PRESETS if random is None else ())
-    lines = {name: chosen_line(name, buffers=buffers, times=times, encoding=encoding) for name in names}
+    lines = {name: options.named(name, as_json) for name in names}
     if random is not None:
         drawn = baselines.random_lines(
             random, line_seed, servers=servers, stations=stations, max_buffer=max_buffer
         )
-        lines |= {f"random {line_seed}.{k}": line for k, line in enumerate(drawn, 1)}
-    frictions = {"teamwork": teamwork, "move_time": move_time, "uptime": uptime, "repair_time": repair_time}
-    lines = {name: with_frictions(line, **frictions) for name, line in lines.items()}
+        lines |= {f"random {line_seed}.{k}": options.with_frictions(line) for k, line in enumerate(drawn, 1)}
     outputs = [out / name for name in ("report.html", "results.json", "results.csv")]
     check_apart(outputs, [*names, *(entry.rpartition(":")[0] for entry in learners or ())])
     with progress_bar("benchmark") as update:

@@ -22,6 +22,7 @@ app = typer.Typer(
 )
 for _command in (
     agent_commands.demo,
+    line_commands.template,
     plan_commands.plan,
     line_commands.solve,
     line_commands.evaluate,

@@ -3,15 +3,16 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 import tandem_baselines as baselines
 from tandem_baselines._exact import compare
 from tandem_baselines._policies import check_savable
 from tandem_baselines._simulation import rivals
 from tandem_env import Line, capacity
-from tandem_env._files import check_destination
+from tandem_env._files import check_destination, write_template
 from tandem_env._model import state_space
+from tandemflex._commands.line_options import takes_line
 from tandemflex._commands.options import (
     AgentFolder,
     AsJson,
@@ -21,13 +22,13 @@ from tandemflex._commands.options import (
     one_or_list,
     parse_numbers,
     solved,
-    takes_line,
 )
 from tandemflex._output import (
     bound_label,
     describe,
     fields_of,
     number,
+    per_time,
     percent,
     printable,
     progress_bar,
@@ -71,7 +72,7 @@ def solve(
         facts = {name: getattr(best, name) for name in ("throughput", "bounds", "method", "iterations")}
         return show_json("solve", **facts, capacity=bound, states=line.n_states, line=line, policy=rows)
     say(describe(line))
-    say(f"Optimal throughput: {number(best.throughput)} jobs per unit of time")
+    say(f"Optimal throughput: {number(best.throughput)} jobs {per_time(line)}")
     say(f"Proved between {best.bounds[0]:.12g} and {best.bounds[1]:.12g}")
     say(f"{bound_label(line)}: {number(bound)} (this line reaches {percent(best.throughput / bound)})\n")
     show_policy(best.policy)
@@ -168,3 +169,9 @@ def _show_name_key(line: Line) -> None:
         say(
             f"No installed font has the letters of some names, so the picture shows numbers: {'; '.join(key)}"
         )
+
+
+def template(path: Annotated[Path, Argument(help="The sheet to write.")] = Path("line.csv")) -> None:
+    """Write a sheet to fill in with your own line."""
+    write_template(path)
+    say(f"Wrote {printable(str(path))}. Fill it in, then run: tandemflex plan {printable(str(path))}")

@@ -10,7 +10,8 @@ from tandem_baselines._advice import brief
 from tandem_baselines._policies import check_savable
 from tandem_env import Line
 from tandem_env._files import check_destination
-from tandemflex._commands.options import AsJson, Seed, takes_line
+from tandemflex._commands.line_options import takes_line
+from tandemflex._commands.options import AsJson, Seed
 from tandemflex._output import (
     plan_fields,
     printable,

@@ -7,7 +7,8 @@ from typer import Argument, Option
 import tandem_baselines as baselines
 from tandem_baselines._advice import advise
 from tandem_env import Line
-from tandemflex._commands.options import AsJson, Jobs, Scheduler, Seed, takes_line
+from tandemflex._commands.line_options import takes_line
+from tandemflex._commands.options import AsJson, Jobs, Scheduler, Seed
 from tandemflex._output import fields_of, progress_bar, show_advice, show_json, show_studies
 
 

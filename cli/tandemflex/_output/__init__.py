@@ -10,7 +10,15 @@ from tandemflex._output.progress import note, progress_bar, showing_progress
 from tandemflex._output.study_tables import show_advice, show_studies
 from tandemflex._output.tables import show_comparison, show_policy, show_time_use
 from tandemflex._output.terminal import fields_of, printable, say, show_json
-from tandemflex._output.wording import bound_label, describe, in_command_terms, number, percent
+from tandemflex._output.wording import (
+    bound_label,
+    describe,
+    in_command_terms,
+    number,
+    per_time,
+    percent,
+    reading_in_words,
+)
 
 if TYPE_CHECKING:
     from tandemflex._output.plots import save_policy_map
@@ -23,10 +31,12 @@ __all__ = [
     "in_command_terms",
     "note",
     "number",
+    "per_time",
     "percent",
     "plan_fields",
     "printable",
     "progress_bar",
+    "reading_in_words",
     "save_animation",
     "save_policy_map",
     "say",

@@ -70,7 +70,7 @@ def _bar(*shares: tuple[float, str]) -> str:
 def _answer(line: Line, briefing: Briefing) -> Iterator[str]:
     yield tag("h1", "Who works where")
     yield tag("p", headline(line, briefing), "lead")
-    (_, unit, basis), figures = answer_table(briefing)
+    (_, unit, basis), figures = answer_table(line, briefing)
     for (name, estimate, meaning), (_, value, share) in zip(answer_rows(briefing), figures, strict=True):
         top, bar = (
             tag("b", name) + tag("span", f"{value} ({share})"),
@@ -127,12 +127,12 @@ def _changes(line: Line, briefing: Briefing) -> Iterator[str]:
     yield html_table(*upgrade_table(line, briefing))
     yield tag("p", upgrade_note(briefing), "small")
     yield tag("h2", "If work is steadier")
-    yield tag("p", steady_sentence(briefing))
+    yield tag("p", steady_sentence(line, briefing))
 
 
 def _as_read(line: Line) -> Iterator[str]:
     yield tag("h2", "The line as it was read")
-    yield tag("p", f"Jobs {per_time()} for each worker at each station. An empty cell means not trained.")
+    yield tag("p", f"Jobs {per_time(line)} for each worker at each station. An empty cell means not trained.")
     cells = [[f"{rate:.5g}" * bool(rate) for rate in row] for row in line.rates]
     yield '<section class="wide">'
     for start in range(0, line.n_servers, 10):
@@ -150,7 +150,9 @@ def _as_read(line: Line) -> Iterator[str]:
     )
     texts = ([f"{value:.7g}" if is_number(value) else value or "" for value in own] for own in facts.values())
     yield (
-        "<br>" + html_table(["station", *facts], zip(line.station_names, *texts, strict=True)) + "</section>"
+        tag("p", f"Times are in {line.unit}s." if line.unit else "Times are in the unit of the rates.")
+        + html_table(["station", *facts], zip(line.station_names, *texts, strict=True))
+        + "</section>"
     )
 
 

@@ -31,7 +31,9 @@ def headline(line: Line, briefing: Briefing) -> str:
     output, fixed = briefing.plan.cards_throughput, briefing.fixed.value
     change = f"{abs(output / fixed - 1):.1%} {'more' if output >= fixed else 'less'} than"
     change = "the same as" if abs(output / fixed - 1) < 5e-4 else change
-    return f"With these cards the line makes {amount(output)} jobs {per_time()}, {change} with fixed posts."
+    return (
+        f"With these cards the line makes {amount(output)} jobs {per_time(line)}, {change} with fixed posts."
+    )
 
 
 def answer_rows(briefing: Briefing) -> list[tuple[str, Estimate, str]]:
@@ -63,14 +65,14 @@ def answer_rows(briefing: Briefing) -> list[tuple[str, Estimate, str]]:
     ]
 
 
-def answer_table(briefing: Briefing) -> Table:
+def answer_table(line: Line, briefing: Briefing) -> Table:
     rows = [
         [name, _with_margin(estimate), f"{estimate.value / briefing.plan.bound:.1%}"]
         for name, estimate, _ in answer_rows(briefing)
     ]
     return [
         "",
-        f"jobs {per_time()}",
+        f"jobs {per_time(line)}",
         "of the best" if briefing.plan.method == "exact" else "of the limit",
     ], rows
 
@@ -106,22 +108,22 @@ def upgrade_note(briefing: Briefing) -> str:
     return "Each change is taken alone, under the best policy for the changed line." + skills
 
 
-def steady_sentence(briefing: Briefing) -> str:
+def steady_sentence(line: Line, briefing: Briefing) -> str:
     return (
         f"People are steadier than the model assumes. If times per job vary by {STEADY_CV:.0%} of their "
         "mean, "
-        f"not 100%, the same cards give {_with_margin(briefing.steady)} jobs {per_time()}."
+        f"not 100%, the same cards give {_with_margin(briefing.steady)} jobs {per_time(line)}."
     )
 
 
 def show_plan(line: Line, briefing: Briefing) -> None:
     say(headline(line, briefing) + "\n")
-    show_table("Output", *answer_table(briefing))
+    show_table("Output", *answer_table(line, briefing))
     say(str(briefing.plan.cards))
     say(bottleneck_sentence(line, briefing) + "\n")
     show_table("What to change next", *upgrade_table(line, briefing))
     say(upgrade_note(briefing))
-    say(steady_sentence(briefing))
+    say(steady_sentence(line, briefing))
 
 
 def plan_fields(briefing: Briefing) -> dict[str, Any]:

@@ -80,8 +80,9 @@ def _steps_to_99(standing: Standing) -> str:
 def line_caption(line: dict[str, Any]) -> str:
     if "family" in line:
         return f"{line['name']}: mean exact shares of the optimum on {len(line['optima'])} held-out lines"
+    unit = f" jobs per {line['line']['unit']}" if "unit" in line["line"] else ""
     how = "exact shares" if line["basis"] == "optimum" else "simulated shares (with 95% margins)"
-    return f"{line['name']}: {how} of the {line['basis']}, {number(line['reference'])}"
+    return f"{line['name']}: {how} of the {line['basis']}, {number(line['reference'])}{unit}"
 
 
 def write_report(result: Benchmark, path: Path) -> None:

@@ -9,7 +9,7 @@ from tandem_baselines._policies import tabulate
 from tandem_env import Line
 from tandem_env._model import state_names, state_space
 from tandemflex._output.terminal import say, show_table
-from tandemflex._output.wording import POLICY_LABELS, describe, number, percent, place
+from tandemflex._output.wording import POLICY_LABELS, describe, number, per_time, percent, place
 
 _MOST_LISTED_STATES = 24
 _MOST_GRID_COUNTS = 15
@@ -35,7 +35,7 @@ def show_time_use(line: Line, result: Evaluation | Simulation) -> None:
     busy = (sum(times) + moving for times, moving in zip(result.server_time, result.moving, strict=True))
     rows.append(["idle", *(percent(max(1 - share, 0)) for share in busy), *blanks])
     if line.move_time[0]:
-        rows.append(["moves per unit of time", *(f"{moves:.3g}" for moves in result.moves), *blanks])
+        rows.append([f"moves {per_time(line)}", *(f"{moves:.3g}" for moves in result.moves), *blanks])
     show_table("Share of the time", ["station", *line.server_names, *stations], rows)
 
 

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 
 from tandem_env import Line
+from tandem_env._files import Reading
 from tandem_env._model import state_count_text
+from tandemflex._output.terminal import printable
 
 POLICY_LABELS = {
     "optimal": "optimal",
@@ -61,6 +63,8 @@ def describe(line: Line) -> str:
     return (
         f"{line.n_servers} server{'s' * (line.n_servers > 1)}, {line.n_stations} stations, "
         f"buffers {buffers}, {_frictions(line)}{state_count_text(line.n_states)} states"
+        + f"; jobs {per_time(line)}"
+        * bool(line.unit)
     )
 
 
@@ -96,5 +100,21 @@ def training(reward: str | None, masked: bool | None, is_learner: bool) -> list[
     return [reward or "not stated", {True: "yes", False: "no", None: "not stated"}[masked]]
 
 
-def per_time() -> str:
-    return "per unit of time"
+def per_time(line: Line) -> str:
+    return f"per {line.unit or 'unit of time'}"
+
+
+def reading_in_words(source: str, reading: Reading) -> list[str]:
+    line, converted = reading.line, "" if reading.read_as == "rates" else "giving "
+    frictions = f" Move, up and repair times are in {line.unit}s." * bool(
+        line.unit and (line.move_time[0] or any(line.uptime))
+    )
+    return [
+        printable(sentence)
+        for sentence in (
+            f"Read {source} as {reading.read_as}, {converted}jobs {per_time(line)}.{frictions}",
+            f"Workers: {', '.join(line.server_names)}",
+            f"Stations: {', '.join(line.station_names)}",
+            *(f"Note: {note}" for note in reading.notes),
+        )
+    ]

@@ -46,3 +46,12 @@ def test_a_policy_edited_in_a_spreadsheet(tmp_path):
             load_policy(path, line)
     with pytest.raises(ValueError, match="deterministic"):
         save_policy(random_policy(line), path)
+
+
+def test_a_policy_sheet_may_have_a_title_and_notes(tmp_path):
+    line, path = preset("paper"), tmp_path / "policy.csv"
+    save_policy(best := solve(line).policy, path)
+    mark, header, *rows = path.read_text("utf-8-sig").splitlines()
+    noted = [f"{row},{'ask first' * (k == 2)}" for k, row in enumerate(rows)]
+    path.write_text("\n".join(["Line 4", mark, "From Monday", header + ",Why", *noted, "Checked"]))
+    assert all(load_policy(path, line)(state) == best(state) for state in oracle.states(line))

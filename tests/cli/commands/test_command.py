@@ -106,6 +106,7 @@ def test_the_other_commands_give_known_figures(command):
 def test_bad_input_is_one_line_on_standard_error(text, message, command, capsys):
     assert run(text.split()) in (1, 2)
     out, err = capsys.readouterr()
+    err = re.sub(r"(?m)^[a-z]+( \(compiling.*)?\.\.\.\n", "", err)  # progress, on a slow machine
     assert (out, err.count("\n")) == ("", 1)
     assert err.startswith("error: ")
     assert message in err
@@ -139,7 +140,10 @@ def test_a_long_solve_shows_progress_and_stops_at_ctrl_c(monkeypatch):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     ) as solving:
         try:
-            assert b"solving" in solving.stderr.read(40)
+            seen = b""
+            while b"solving" not in seen:
+                seen += solving.stderr.read(40)
+                assert solving.poll() is None
             solving.send_signal(signal.SIGINT)
             assert b"Traceback" not in solving.communicate(timeout=60)[1]
         finally:

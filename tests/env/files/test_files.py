@@ -91,7 +91,7 @@ def test_times_are_inverted_and_gaps_stay(load):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (CLEAN.replace("9.5", "9.5/h"), r"row 2, column 3 \('9.5/h'\) is not a number"),
+        (CLEAN.replace("9.5", "9.5x"), r"row 2, column 3 \('9.5x'\) is not a number"),
         (CLEAN.replace("9.5", "9,5"), "row 2 has 6 cells"),
         (CLEAN.replace("9.5", '"9,5"'), "different decimal marks"),
         ("server;a;b\nA;1.250;3\nbuffer;;1", "decimal or thousands; write 1250 or 1.2500"),
@@ -102,12 +102,11 @@ def test_times_are_inverted_and_gaps_stay(load):
         (CLEAN.replace(",2,1,3", ",2,,3"), "row 5, column 4 .* no buffer size"),
         (CLEAN.replace(",2,1,3", ",2,1.5,3"), r"\(Press\)\) is 1.5"),
         (CLEAN.replace("14", "-14"), r"\(Worker A\) at station 1 \(Cut\) is -14"),
-        (CLEAN + "Total,24,20.5,20,21\n", "summary"),
         (CLEAN + "buffer,,1,1,1\n", "second buffer row"),
         ("team,1,2,3\nA,1,1,1\nbuffer,,1,1", "station numbers or a server's rates"),
         ("team,10,20,30\nA,1,1,1\nbuffer,,1,1", "station numbers or a server's rates"),
         ("Operator,1.5,2\nHelper,1,1\nbuffer,,1", "starts a header, but rates follow"),
-        ("a,b,who\n1,2,A\n3,4,B", "column of words"),
+        ("1,2,A,x1\n3,4,B,x2", "column of words"),
         ("1,2\n3,4", "gives no buffers"),
         ("", "no table"),
         (b"PK\x03\x04", "workbook"),

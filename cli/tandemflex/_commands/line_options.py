@@ -1,0 +1,204 @@
+"""The options that choose a line and say how to read its file."""
+
+import functools
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from tandem_env import PRESETS, Line, preset
+from tandem_env._files import SECONDS, TIME_UNIT, ReadingOptions, check_apart, in_unit, read_line, unit_named
+from tandem_env._model import FRICTION_DEFAULTS, rate_table
+from tandem_env._support import one_of
+from tandemflex._commands.options import one_or_list, parse_numbers
+from tandemflex._output import note, reading_in_words, say
+
+
+def _reading(*names: str, **options: Any) -> Any:
+    return Option(*names, rich_help_panel="Reading the line", **options)
+
+
+def _friction(meaning: str) -> Any:
+    return Option(help=f"{meaning} One number, or one for each station.", rich_help_panel="Frictions")
+
+
+@dataclass(frozen=True)
+class LineOptions:
+    """Each field is an option of every command that takes lines."""
+
+    buffers: Annotated[
+        str | None, _reading(help="Waiting places between stations, such as 1,0, or one number.")
+    ] = None
+    times: Annotated[bool, _reading("--times", help="Read the numbers as time per job, not as rates.")] = (
+        False
+    )
+    unit: Annotated[
+        str | None, _reading(help="The file's unit of time, if it states none: s, min, hour, shift...")
+    ] = None
+    sheet: Annotated[str | None, _reading(help="A workbook's sheet, by name or number.")] = None
+    stations_in: Annotated[str | None, _reading(help="rows or columns, if the table does not show it.")] = (
+        None
+    )
+    ignore: Annotated[list[str] | None, _reading(metavar="LABEL", help="Leave this row or column out.")] = (
+        None
+    )
+    keep: Annotated[
+        list[str] | None, _reading(metavar="LABEL", help="Read this as a worker or a station.")
+    ] = None
+    encoding: Annotated[
+        str | None, _reading(help="The file's code page, if not Unicode or Windows-1252.")
+    ] = None
+    teamwork: Annotated[
+        str | None, _friction("What a second worker adds, from 0 (one to a machine) to 1.")
+    ] = None
+    move_time: Annotated[str | None, _friction("The mean time to walk to a station and set up.")] = None
+    uptime: Annotated[str | None, _friction("The mean time between breakdowns; - for never.")] = None
+    repair_time: Annotated[str | None, _friction("The mean time to repair; - for never.")] = None
+
+    def named(self, source: str, as_json: bool) -> Line:
+        """A preset, or a file, which is described first."""
+        if source in PRESETS:
+            return self.applied_to(preset(source))
+        if re.fullmatch(r"\w*", source) and not Path(source).exists():
+            one_of(source, PRESETS, "preset or file")
+        reading = read_line(source, self._sizes(), self._for_reading())
+        line = self.with_frictions(reading.line)
+        for sentence in reading_in_words(source, reading._replace(line=line)):
+            (note if as_json else say)(sentence)
+        return line
+
+    def from_rates(self, rates: str) -> Line:
+        rows = [row for row in re.split(r";|\]\s*,\s*\[", rates) if row.strip()]
+        line = Line([parse_numbers(row, "--rates") for row in rows], self._sizes() or 0)
+        if self.buffers is None:
+            raise ValueError("--rates needs --buffers too, such as --buffers 1")
+        return self.with_frictions(in_unit(line, self._for_reading()))
+
+    def applied_to(self, line: Line) -> Line:
+        if self.times:
+            raise ValueError("--times applies to a file or to --rates; a preset holds rates")
+        line = line if self.buffers is None else line.replace(buffers=self._sizes())
+        return self.with_frictions(in_unit(line, self._for_reading()))
+
+    def with_frictions(self, line: Line) -> Line:
+        changes = {}
+        for name, blank in FRICTION_DEFAULTS.items():
+            if (text := getattr(self, name)) is not None:
+                flag = "--" + name.replace("_", "-")
+                text = re.sub(rf"([\d.]+) ?({TIME_UNIT})\b", partial(_in_unit_of, line, flag), text)
+                changes[name] = one_or_list(parse_numbers(text, flag, blank))
+        if changes.get("uptime", 0) is None:
+            changes.setdefault("repair_time", None)
+        return line.replace(**changes) if changes else line
+
+    def _sizes(self) -> Any:
+        return None if self.buffers is None else one_or_list(parse_numbers(self.buffers, "--buffers"))
+
+    def _for_reading(self) -> ReadingOptions:
+        unit = self.unit and unit_named(self.unit)
+        return ReadingOptions(
+            self.times, self.encoding, self.sheet, unit, self.stations_in, self.ignore or (), self.keep or ()
+        )
+
+
+def _in_unit_of(line: Line, flag: str, time: re.Match[str]) -> str:
+    if line.unit not in SECONDS:
+        raise ValueError(f"{flag} has a unit of time, but the line has none; name the line's with --unit")
+    return repr(
+        float(parse_numbers(time[1], flag)[0]) * SECONDS[unit_named(time[2])] / SECONDS[str(line.unit)]
+    )
+
+
+def takes_line_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's `options` parameter by the fields of `LineOptions`."""
+    fields = [p.replace(kind=p.KEYWORD_ONLY) for p in inspect.signature(LineOptions).parameters.values()]
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "options"]
+
+    @functools.wraps(command)
+    def with_options(**given: Any) -> None:
+        command(options=LineOptions(**{field.name: given.pop(field.name) for field in fields}), **given)
+
+    return _signed(with_options, own + fields)
+
+
+def _sources(
+    source: Annotated[
+        str | None,
+        Argument(metavar="[LINE]", help=f"A line file, or a preset: {', '.join(PRESETS)}. Default: paper."),
+    ] = None,
+    preset_name: Annotated[str | None, _reading("--preset", help="A preset, instead of LINE.")] = None,
+    rates: Annotated[str | None, _reading(help="A row for each server, such as '2,0,3;0,1,1'.")] = None,
+) -> None:
+    """The ways to name one line."""
+
+
+def takes_line(command: Callable[..., None]) -> Callable[..., None]:
+    """Replace a command's `line` parameter by the options that choose one.
+
+    `--agent` is loaded here too, since its own line is then the default, and so is `--potential`,
+    which is read in the same way as the line.
+    """
+
+    @functools.wraps(command)
+    def with_line(
+        options: LineOptions, source: str | None, preset_name: str | None, rates: str | None, **given: Any
+    ) -> None:
+        if sum(way is not None for way in (source, preset_name, rates)) > 1:
+            raise ValueError("give only one of a line, --preset and --rates")
+        _check_outputs({"source": source, **given})
+        default, as_json = (
+            preset("paper" if preset_name is None else preset_name),
+            given.get("as_json", False),
+        )
+        if given.get("agent"):
+            from tandem_agents import load_agent
+
+            given["agent"] = load_agent(given["agent"])
+            default = given["agent"].line if preset_name is None else default
+        if source is not None:
+            line = options.named(source, as_json)
+        else:
+            line = options.applied_to(default) if rates is None else options.from_rates(rates)
+        if given.get("potential"):
+            given["potential"] = _potential(given["potential"], options, line, as_json)
+        command(line, **given)
+
+    own = list(inspect.signature(command).parameters.values())[1:]
+    return takes_line_options(_signed(with_line, [*inspect.signature(_sources).parameters.values(), *own]))
+
+
+def _potential(source: str, options: LineOptions, line: Line, as_json: bool) -> Line:
+    """It is read as the line was. A sheet of a workbook follows a colon."""
+    path, sheet = (source, None) if Path(source).exists() or ":" not in source else source.rsplit(":", 1)
+    same = LineOptions(
+        "0", options.times, options.unit, sheet, options.stations_in, None, options.keep, options.encoding
+    )
+    potential = same.named(path, as_json)
+    if potential.unit == line.unit or None in (potential.unit, line.unit):
+        return potential
+    if not {potential.unit, line.unit} <= set(SECONDS):
+        raise ValueError(
+            f"the line is per {line.unit} and --potential per {potential.unit}; use one unit in both"
+        )
+    return potential.replace(
+        rates=rate_table(potential) * SECONDS[str(line.unit)] / SECONDS[str(potential.unit)]
+    )
+
+
+def _signed(function: Callable[..., None], parameters: list[inspect.Parameter]) -> Callable[..., None]:
+    function.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    function.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return function
+
+
+def _check_outputs(options: dict[str, Any]) -> None:
+    inputs = [Path(options[name]) for name in ("source", "potential", "policy") if options.get(name)]
+    if options.get("agent"):
+        inputs += Path(options["agent"]).glob("*")
+    outputs = [options[name] for name in ("out", "plot", "cards", "save_policy") if options.get(name)]
+    check_apart(outputs, [path for path in inputs if path.is_file()])
