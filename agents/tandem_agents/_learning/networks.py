@@ -22,10 +22,9 @@ class LevelFeatures(BaseFeaturesExtractor):
     """Centres the observation, and adds a flag for each level near a count's two ends.
 
     Good policies switch at exact counts, which a small network finds slowly from fractions alone.
-    The last `described` features describe a family's line. They vary little, so they are magnified.
     """
 
-    def __init__(self, observation_space: spaces.Box, buffers: list[int], described: int = 0) -> None:
+    def __init__(self, observation_space: spaces.Box, buffers: list[int]) -> None:
         columns, thresholds = [], []
         for column, buffer in enumerate(buffers):
             most = ceiling(buffer, False)
@@ -34,7 +33,6 @@ class LevelFeatures(BaseFeaturesExtractor):
                 columns.append(column)
                 thresholds.append((level + 0.5) / most)
         super().__init__(observation_space, observation_space.shape[0] + len(columns))
-        self.described = slice(observation_space.shape[0] - described, observation_space.shape[0])
         self.columns: Tensor
         self.thresholds: Tensor
         self.register_buffer("columns", torch.tensor(columns), persistent=False)
@@ -42,9 +40,7 @@ class LevelFeatures(BaseFeaturesExtractor):
 
     def forward(self, observations: Tensor) -> Tensor:
         levels = observations.index_select(1, self.columns) > self.thresholds
-        features = torch.cat([observations, levels], dim=1) - 0.5
-        features[:, self.described] *= 4
-        return features
+        return torch.cat([observations, levels], dim=1) - 0.5
 
 
 class ServerChoices:

@@ -21,7 +21,7 @@ from tandem_agents._learning.settings import Settings, Watchers
 from tandem_agents._learning.threads import OwnStreams
 from tandem_agents._learning.vec_env import TandemFlexVecEnv
 from tandem_env import Family, Line, TooLargeError
-from tandem_env._envs import AUTO_JOINT_ACTIONS, Codec, FamilyCodec, count_family_features, count_features
+from tandem_env._envs import AUTO_JOINT_ACTIONS, Codec, FamilyCodec
 from tandem_env._files import ready_folder
 from tandem_env._model import count_joint_actions, example_line, family_shape
 from tandem_env._support import Array
@@ -75,10 +75,6 @@ def build_model(subject: Line | Family, algo: str, settings: Settings, seed: int
             "features_extractor_kwargs": {"buffers": list(line.buffers)},
         },
     }
-    if isinstance(subject, Family):
-        shape = family_shape(subject)
-        described = count_family_features(shape) - count_features(shape.layout)
-        shared["policy_kwargs"]["features_extractor_kwargs"]["described"] = described
     if algo == "dqn":
         return DQN(
             "MlpPolicy",

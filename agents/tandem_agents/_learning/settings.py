@@ -104,14 +104,14 @@ def _for_a_floor(line: Line) -> dict[str, Any]:
         return {**shared, **large, "steps": 8_000_000}
     if line.move_time[0]:
         return {**shared, "copies": 512, "steps": 6_000_000 if pairs < 16 else 8_000_000}
-    return {**shared, "steps": 4_000_000 if any(line.uptime) else 2_000_000}
+    return {**shared, "steps": 4_000_000 if any(line.uptime) else 1_000_000}
 
 
 def _for_a_family(shape: Shape) -> dict[str, Any]:
     shared = {"copies": 512, "rollout": 16, "batch_size": 1024, "epochs": 1, "entropy": 0.005}
     if shape.frictions:
         return {**shared, "steps": 3_000_000, "width": 96, "gae_lambda": 0.6}
-    return {**shared, "steps": 7_000_000, "width": 128, "gamma": 0.98, "gae_lambda": 0.3}
+    return {**shared, "steps": 11_000_000, "width": 128, "gamma": 0.98, "gae_lambda": 0.3}
 
 
 def _discount(line: Line) -> float:

@@ -162,4 +162,4 @@ def long_run(line: Line, policy: Policy, seed: int) -> Evaluation | Simulation:
 
 
 def jobs_to_report(line: Line) -> int:
-    return min(max(_EVENTS_TO_REPORT // line.n_stations, 20_000), 250_000)
+    return min(max(_EVENTS_TO_REPORT // (line.n_stations * (3 if line.move_time[0] else 1)), 20_000), 250_000)

@@ -12,7 +12,8 @@ import oracle
 from tandem_env import Line, preset
 from tandem_env._envs import labels, undrawn_names
 from tandemflex._commands import run
-from tandemflex._output import show_table, showing_progress
+from tandemflex._output.progress import showing_progress
+from tandemflex._output.terminal import show_table
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 

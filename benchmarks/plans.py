@@ -1,0 +1,66 @@
+"""How near plans come, and how long they take. A first run includes compiling.
+
+python benchmarks/plans.py [presets or line files]   # a row for each
+python benchmarks/plans.py random COUNT              # lines with missing skills and rates 20 times apart
+"""
+
+import sys
+import time
+
+import numpy as np
+
+from tandem_baselines import evaluate, heuristics, plan, simulate, solve
+from tandem_env import PRESETS, Line, load_line, preset
+
+
+def named(source: str) -> Line:
+    if "x" in source and source.replace("x", "").isdigit():  # such as 10x70
+        shape = tuple(map(int, source.split("x")))
+        return Line(np.random.default_rng(0).uniform(0.5, 2.5, shape), 2)
+    return preset(source) if source in PRESETS else load_line(source)
+
+
+def row(source: str) -> str:
+    line = named(source)
+    started = time.perf_counter()
+    result = plan(line, method="approximate")
+    seconds, exact = time.perf_counter() - started, line.n_states <= 1_000_000
+    top = solve(line).throughput if exact else result.bound
+    rules = {name: rule for name, rule in heuristics(line).items() if name in ("prices", "stay", "fixed")}
+    rivals = [(evaluate if exact else simulate)(line, rule).throughput for rule in rules.values()]
+    shares = [f"{100 * value / top:.2f}" for value in (result.throughput, result.cards_throughput, *rivals)]
+    margin = 50 * (result.interval[1] - result.interval[0]) / top
+    cells = [source, "optimum" if exact else "LP bound", *shares, f"{margin:.2f}", f"{seconds:.0f} s"]
+    return f"| {' | '.join(cells)} |"
+
+
+def random_line(random: np.random.Generator, frictions: bool) -> Line:
+    shape = random.integers(2, 4), random.integers(4, 6) if frictions else random.integers(5, 8)
+    while not (kept := random.random(shape) < 0.6).any(axis=0).all() or not kept.any(axis=1).all():
+        continue
+    line = Line(20 ** random.random(shape) * kept, random.integers(0, 3, shape[1] - 1))
+    uptime = [5.0 if j == 1 else None for j in range(shape[1])]
+    return line.replace(teamwork=0.3, move_time=0.1, uptime=uptime, repair_time=0.5) if frictions else line
+
+
+def main(arguments: list[str]) -> None:
+    if arguments[:1] == ["random"]:
+        for seed in range(int(arguments[1])):
+            line = random_line(np.random.default_rng(seed), seed % 3 == 2)
+            result, top = plan(line, method="approximate"), solve(line).throughput
+            rival = max(evaluate(line, rule).throughput for rule in heuristics(line).values())
+            print(
+                seed,
+                *(
+                    f"{100 * value / top:.2f}"
+                    for value in (result.throughput, result.cards_throughput, rival)
+                ),
+            )
+        return
+    print("| line | basis | policy | cards | prices | stay | fixed | margin | time |")
+    for source in arguments or ["crew", "yard", "plant", "mill"]:
+        print(row(source), flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
