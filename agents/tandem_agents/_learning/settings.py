@@ -103,7 +103,8 @@ def _for_a_floor(line: Line) -> dict[str, Any]:
         large = {"epochs": 1, "batch_size": 1024, "gae_lambda": 0.8, "entropy": 0.003}
         return {**shared, **large, "steps": 8_000_000}
     if line.move_time[0]:
-        return {**shared, "copies": 512, "steps": 6_000_000 if pairs < 16 else 8_000_000}
+        is_moves_alone = min(line.teamwork) == 1 and not any(line.uptime)
+        return {**shared, "copies": 512, "steps": 6_000_000 if pairs < 16 and is_moves_alone else 8_000_000}
     return {**shared, "steps": 4_000_000 if any(line.uptime) else 1_000_000}
 
 

@@ -70,7 +70,7 @@ def brief(line: Line, potential: Line | None, seed: int, method: str, progress: 
         line, plan.cards, jobs=jobs_to_report(line) // 2, seed=seed + 2**40, service="gamma", cv=STEADY_CV
     )
     with steady_arithmetic():
-        if plan.method == "exact" and len(changes) * line.n_states <= _MOST_STATES_TO_SOLVE_EACH:
+        if len(changes) * line.n_states <= _MOST_STATES_TO_SOLVE_EACH:
             exact = additions(
                 line, potential, jobs=1, progress=lambda done, total: progress(110 + 40 * done // total, 150)
             )

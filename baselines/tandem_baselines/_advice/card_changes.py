@@ -116,10 +116,13 @@ class Outlook:
                 for alone, early in ways:
                     rule = CardRule(j, (), alone, early)
                     applies = reached & self._truths(rule_checks(rule) or [Check(HAS_JOB, 0)]).all(axis=0)
-                    gain, checks = self._best_checks((self._gains[:, j + 1] - now) * applies)
-                    rules = (*card.rules[:place], rule._replace(checks=checks), *card.rules[place:])
-                    found.append((gain, card._replace(rules=rules)))
-        return [other for gain, other in sorted(found, key=lambda entry: -entry[0])[:4] if gain > 0]
+                    change = (self._gains[:, j + 1] - now) * applies
+                    # A wide rule can do harm in states that these cards never meet, so try a narrow one too.
+                    for penalty in (0, 0.3 * change.clip(0).mean()):
+                        gain, checks = self._best_checks(change - penalty * applies)
+                        rules = (*card.rules[:place], rule._replace(checks=checks), *card.rules[place:])
+                        found.append((gain, card._replace(rules=rules)))
+        return [other for gain, other in sorted(found, key=lambda entry: -entry[0])[:6] if gain > 0]
 
     def _best_checks(self, change: Array) -> tuple[float, tuple[Check, ...]]:
         """The one or two checks that pick out the most gain."""

@@ -46,7 +46,8 @@ class CardSearch:
             start = judged[number] if number < 2 else self._judged(self._shaken(best.cards))
             found = self._climb(start, level, partial(_part_of, tick, number, restarts))
             best = found if number == 0 or found.value > best.value else best
-            if best.value >= level * (1 - _LEAST_GAIN) or self._judgements > _MOST_JUDGEMENTS:
+            enough = 1 - (0.01 if self._line.move_time[0] else 0.001)
+            if best.value >= level * enough or self._judgements > _MOST_JUDGEMENTS:
                 break
         return Cards(
             self._line,

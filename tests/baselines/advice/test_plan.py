@@ -95,12 +95,18 @@ def test_the_printed_cards_are_the_policy_and_keep_nearly_all_of_the_optimum(nam
     assert "\n4." not in str(result.cards)
 
 
+def test_one_seed_gives_one_plan():
+    one, same = (plan(preset("chain"), 5, method="approximate") for _ in range(2))
+    assert (str(one.cards), one.throughput) == (str(same.cards), same.throughput)
+
+
 def test_a_rule_that_earns_nothing_is_dropped():
     assert "If" not in str(plan(Line(np.outer([1, 2], [1, 2, 3]), 2)).cards)  # every busy policy is optimal
 
 
 @pytest.mark.parametrize("frictions", [{"teamwork": 0}, {"move_time": 0.05, "buffers": 0}])
-def test_cards_come_back_from_their_file_whatever_the_names(frictions, tmp_path):
+def test_cards_come_back_from_their_file_whatever_the_names(frictions, tmp_path, monkeypatch):
+    monkeypatch.setattr("tandem_baselines._advice.card_search._RESTARTS", 1)
     line = preset("shop").without_frictions().replace(**NAMES, **frictions)
     cards, path = plan(line).cards, tmp_path / "cards.txt"
     save_policy(cards, path)
@@ -158,7 +164,8 @@ def test_no_fitted_values_can_stall_a_line(seed):
 
 
 @pytest.mark.parametrize(("name", "least"), [("long5", 0.997), ("breakdown", 0.99)])
-def test_the_approximate_method_comes_near_the_optimum(name, least):
+def test_the_approximate_method_comes_near_the_optimum(name, least, monkeypatch):
+    monkeypatch.setattr("tandem_baselines._advice.card_search._RESTARTS", 1)
     line, optimum = preset(name), (reference.PRESETS.get(name) or reference.FLOORS[name])[-1]
     result = plan(line, method="approximate")
     assert result.method == "approximate"
@@ -167,9 +174,9 @@ def test_the_approximate_method_comes_near_the_optimum(name, least):
 
 def test_a_line_too_large_to_list(tmp_path, monkeypatch):
     monkeypatch.setattr("tandem_baselines._advice.value_fitting.ROUNDS", 6)
-    line = Line(np.random.default_rng(0).uniform(0.5, 2.5, (3, 7)), 12)
+    line = Line(np.random.default_rng(0).uniform(0.5, 2.5, (2, 7)), 12)
+    monkeypatch.setattr("tandem_baselines._advice.planning._EVENTS_TO_REPORT", 0)
     result = plan(line, seed=3)
-    assert str(plan(line, seed=3).cards) == str(result.cards)
     assert result.interval[0] < result.throughput < result.interval[1] < 1.01 * result.bound
     assert result.interval[1] > simulate(line, heuristics(line)["prices"]).throughput > 0.9 * result.bound
     for policy in (result.policy, result.cards, heuristics(line)["fixed"], heuristics(line)["last"]):

@@ -12,7 +12,7 @@ from tandem_env import load_line
     [
         ("paper", r"3 +0 +idle +station 2"),
         ("dedicated", r"0 +-,1 +-,"),
-        ("long5", r"server 1 +station \d +\S+"),
+        ("long5", r"station 5 +[\d.]+% +[\d.]+%"),
         ("--rates 3,1;1,2 --buffers 50", r"1 to 51 +station 1 +station 2"),
     ],
 )

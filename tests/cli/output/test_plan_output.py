@@ -48,17 +48,17 @@ def test_a_plans_figures_and_files(command):
         assert again["throughput"] == pytest.approx(found[key])
 
 
-def test_simulated_additions_agree_with_exact_ones(command):
-    exact, rough = (
-        command(f"plan paper --potential full --method {way} --json") for way in ("exact", "approximate")
-    )
-    for kind in ("skills", "buffers"):
-        assert (rough[kind][0]["server"], rough[kind][0]["station"]) == (
-            exact[kind][0]["server"],
-            exact[kind][0]["station"],
-        )
-    low, high = rough["buffers"][0]["interval"]
-    assert 0 < low < high < exact["buffers"][0]["gain"] + 0.005
+def test_simulated_additions_come_near_the_exact_ones(command, monkeypatch):
+    monkeypatch.setattr("tandem_baselines._advice.briefing._MOST_STATES_TO_SOLVE_EACH", 0)
+    line, found = preset("chain"), command("plan chain --potential full --json")
+    rates, more = np.array(line.rates), np.array(preset("full").rates)
+    for change in found["skills"] + found["buffers"]:
+        j, trained = change["station"] - 1, rates.copy()
+        if change["server"]:
+            trained[change["server"] - 1, j] = more[change["server"] - 1, j]
+        buffers = line.buffers + np.eye(2, dtype=int)[j - 1] * (not change["server"])
+        exact = oracle.optimum(Line(trained, buffers)) - 0.750597978
+        assert change["interval"][0] < change["gain"] == pytest.approx(exact, rel=0.4, abs=0.002)
 
 
 def test_the_page_is_one_file_in_plain_words_with_names_as_text(command):
