@@ -76,7 +76,6 @@ print(tandem_agents.score(tandem_env.preset("paper"), model).throughput)
 
 
 VERSION2 = STORED.with_name("version2")
-FLOOR = LINE.replace(move_time=0.5)
 
 
 @pytest.mark.parametrize("suffix", ["csv", "json", "toml"])
@@ -92,3 +91,21 @@ def test_policies_with_frictions(suffix):
     assert evaluate(line, load_policy(VERSION2 / f"policy.{suffix}", line)).throughput == pytest.approx(
         0.649693572
     )
+
+
+def test_cards_and_a_packed_policy():
+    assert evaluate(LINE, load_policy(VERSION2 / "cards.txt", LINE)).throughput == OPTIMUM
+    fitted = load_policy(VERSION2 / "fitted.json")
+    assert fitted.line == LINE.replace(move_time=0.5)
+    assert evaluate(fitted.line, fitted).throughput == pytest.approx(0.688096723, rel=2e-3)
+
+
+def test_agents_for_a_floor_and_for_a_family():
+    floor, family = load_agent(VERSION2 / "floor"), load_agent(VERSION2 / "family")
+    assert evaluate(floor.line, floor).throughput == pytest.approx(0.688096723, rel=0.03)
+    assert score(family.family, family).mean > 0.98  # a random policy reaches about 90%
+
+
+def test_a_benchmark_with_frictions():
+    result = load_benchmark(VERSION2 / "benchmark")
+    assert (result.lines[0]["reference"], result.runs[0]["seed"]) == (pytest.approx(0.688096723), 0)

@@ -1,6 +1,7 @@
 """Turn a table so that workers are in rows, if it has stations in rows or one row for each skill."""
 
 import itertools
+import unicodedata
 from itertools import pairwise
 
 from tandem_env._files.cells import Cell
@@ -98,7 +99,7 @@ def from_list_of_skills(rows: list[Row]) -> tuple[list[Row], Cell, Row]:
             f"{found} the speeds; give one column of rates or times, and leave others out with --ignore"
         )
     who, where = roles.index("worker"), _station_column(rows, roles)
-    skills = _with_names_filled_in(rows[1:], who, where)
+    skills = _spelt_one_way(_with_names_filled_in(rows[1:], who, where), who, where)
     stations = _in_order(
         skills, who, where, [k for k, role in enumerate(roles) if role in ("order", "station") and k != where]
     )
@@ -135,6 +136,17 @@ def _with_names_filled_in(rows: list[Row], *places: int) -> list[Row]:
                 [filled[-1][k] if k in places and not cell.text else cell for k, cell in enumerate(row)]
             )
     return filled
+
+
+def _spelt_one_way(rows: list[Row], *places: int) -> list[Row]:
+    """Names that differ only in case, spaces or a full stop are one name."""
+    firsts: dict[tuple[int, str], str] = {}
+
+    def spelt(place: int, cell: Cell) -> Cell:
+        key = unicodedata.normalize("NFKC", cell.text).casefold().replace(" ", "").rstrip(".")
+        return cell._replace(text=firsts.setdefault((place, key), cell.text)) if place in places else cell
+
+    return [[spelt(place, cell) for place, cell in enumerate(row)] for row in rows]
 
 
 def _the_one(rows: list[Row], where: int, station: Cell, place: int) -> Cell:

@@ -67,6 +67,14 @@ def is_far_off(cells: Sequence[Cell], others: Sequence[Sequence[Cell]]) -> bool:
     return bool(own.min() > _FAR * rest.max() or _FAR * own.max() < rest.min())
 
 
+def is_like(cells: Sequence[Cell], others: Sequence[Sequence[Cell]]) -> bool:
+    """Whether some value lies about where the others' do."""
+    own, rest = _values([cells]), _values(others)
+    return bool(
+        (rest > 0).any() and ((own >= 0.7 * rest[rest > 0].min()) & (own <= rest[rest > 0].max() / 0.7)).any()
+    )
+
+
 def _nearly_all(cells: Sequence[Cell]) -> list[int]:
     """The places with a value, unless many lack one. Two odd rows or columns leave a gap where they cross."""
     filled = [place for place, cell in enumerate(cells) if quantity(cell).is_value]

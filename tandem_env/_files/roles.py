@@ -11,7 +11,7 @@ import numpy as np
 from tandem_env._files.cells import Cell, tidy
 from tandem_env._files.grid import Grid, Row
 from tandem_env._files.orientation import from_list_of_skills, is_list_of_skills, stations_are_in_rows, turned
-from tandem_env._files.outliers import derived_from, is_far_off, is_one_and_two, is_serial
+from tandem_env._files.outliers import derived_from, is_far_off, is_like, is_one_and_two, is_serial
 from tandem_env._files.quantities import is_word, quantity, rough_value
 from tandem_env._files.vocabulary import is_corner, misspelt_role, names_a, role_word
 from tandem_env._model import FRICTION_DEFAULTS, MAX_SERVERS
@@ -24,6 +24,9 @@ _LEFT_OUT = {
     "notes": "notes",
     "summary": "no worker's or station's own figures",
 }
+
+
+_ALSO_OPERATIONS = ("card", "count", "grade", "level", "line")
 
 
 class Choices(NamedTuple):
@@ -279,6 +282,8 @@ class _Reader:
         reason = reason or "is far from the other stations' figures" * (
             is_far_off(cells, others) and all(c.text.isdigit() or not c.text for c in cells)
         )
+        if not reason and head.text.casefold() in _ALSO_OPERATIONS and is_like(cells, others):
+            return True
         return self._passes(head, reason, "station")
 
     def _row_passes(self, row: Row) -> bool:

@@ -46,9 +46,10 @@ def with_column(name, *cells):
         "Emp ID,Cut,Sew,Press,Pack\n101,14,9.5,,\n102,,11,12.5,8\n103,10,,7.5,13",
         "S.NO.,OPERATOR NAME,CARD "
         "NO,Cut,Sew,Press,Pack\n1,A,4101,14,9.5,,\n2,B,4102,,11,12.5,8\n3,C,4103,10,,7.5,13",
+        PLAIN.replace("Press", "Grade"),
         PLAIN.replace("9.5,,", "9.5,n/a,N/A").replace("Bo", "Sam").replace("Cy", "Max"),
         "worker,station,pieces per "
-        "hour\nA,Cut,14\nA,Sew,9.5\nB,Sew,11\nB,Press,12.5\nB,Pack,8\nC,Cut,10\nC,Press,7.5\nC,Pack,13",
+        "hour\nA,Cut,14\nA,Sew,9.5\nB,SEW,11\nB,Press,12.5\nB,Pack,8\nC,Cut,10\nC,Press,7.5\nC,Pack,13",
     ],
 )
 def test_shapes_of_the_shirt_line(content, load):
