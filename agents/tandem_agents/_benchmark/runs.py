@@ -12,14 +12,14 @@ from tandem_agents._scoring import as_policy, policies_on
 from tandem_baselines import Policy, evaluate, heuristics, plan, solve
 from tandem_baselines._exact import state_losses
 from tandem_baselines._policies import decider, for_line, tabulate
-from tandem_baselines._simulation import is_quick_to_solve, measure, reference
+from tandem_baselines._simulation import is_quick_to_solve, measure, reference, rough_throughput
 from tandem_env import Family, Line
 from tandem_env._model import likeliest, state_space
 
 Record = dict[str, Any]
 _MAX_MAPPED_STATES = 2_500
 _CURVE_POINTS = (0.005, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.14, 0.2, 0.27, 0.35, 0.42, 0.5, 0.62, 0.75, 0.87)
-_CURVE_JOBS, _CURVE_WARMUP, _CURVE_LINES = 2_000, 100, 8
+_CURVE_LINES = 8
 _LOSSES_KEPT = 8
 
 
@@ -73,10 +73,10 @@ class _Curve:
             self._upcoming = tuple(point for point in self._upcoming if point * planned > done)
             if isinstance(subject, Family):
                 sample = (for_line(line, policy) for line in subject.held_out[:_CURVE_LINES])
-                result = _on_held_out(sample, self._known["optima"])
+                throughput = _on_held_out(sample, self._known["optima"])["throughput"]
             else:
-                result = measure(subject, policy, _CURVE_JOBS, _CURVE_WARMUP)
-            self.points.append((done, result["throughput"]))
+                throughput = rough_throughput(subject, policy)
+            self.points.append((done, throughput))
             self.seconds += time.perf_counter() - began
 
 

@@ -8,6 +8,7 @@ from tandem_baselines._simulation.measuring import (
     measure,
     reference,
     rivals,
+    rough_throughput,
 )
 from tandem_baselines._simulation.traces import Trace, trace, warm_starts
 
@@ -21,6 +22,7 @@ __all__ = [
     "measure",
     "reference",
     "rivals",
+    "rough_throughput",
     "sample_path",
     "simulate",
     "trace",

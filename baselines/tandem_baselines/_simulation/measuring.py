@@ -2,9 +2,14 @@
 
 from typing import Any
 
+import numpy as np
+
 from tandem_baselines._exact import evaluate, solve
 from tandem_baselines._policies import Policy, for_line, heuristics
 from tandem_baselines._simulation.estimates import simulate
+from tandem_baselines._simulation.runs import Window
+from tandem_baselines._simulation.simulators import simulator_for
+from tandem_baselines._simulation.work import work_table
 from tandem_env import Line, capacity
 
 MAX_EXACT_STATES = 1_000_000
@@ -14,11 +19,11 @@ def is_quick_to_solve(line: Line) -> bool:
     return line.n_states <= MAX_EXACT_STATES
 
 
-def measure(line: Line, policy: Policy, jobs: int = 200_000, warmup: int | None = None) -> dict[str, Any]:
+def measure(line: Line, policy: Policy, jobs: int = 200_000) -> dict[str, Any]:
     """The throughput: exact where that is quick, and otherwise simulated, with a 95% interval."""
     if is_quick_to_solve(line):
         return {"throughput": evaluate(line, policy).throughput, "interval": None}
-    estimate = simulate(line, policy, jobs=jobs, warmup=warmup)
+    estimate = simulate(line, policy, jobs=jobs)
     return {"throughput": estimate.throughput, "interval": list(estimate.interval)}
 
 
@@ -42,3 +47,17 @@ def frictionless_policy(line: Line) -> Policy:
 def rivals(line: Line) -> dict[str, Policy]:
     """What to set beside the optimum."""
     return {**({"frictionless": frictionless_policy(line)} if line.has_frictions else {}), **heuristics(line)}
+
+
+def rough_throughput(line: Line, policy: Policy) -> float:
+    """Exact if that is quick, else from a set number of events, however little the policy makes."""
+    if is_quick_to_solve(line):
+        return evaluate(line, policy).throughput
+    simulator = simulator_for(line, policy, 100, work_table(line.n_stations, "exponential", None), 0)
+    runs, window, totals = simulator.runs, Window(0, 2**62), []
+    for _ in range(2):  # the first half fills the line
+        for _ in range(2 * line.n_stations * (2 if line.move_time[0] else 1)):
+            simulator.advance(window, 50)
+        totals.append((runs.departures.copy(), runs.clocks.copy()))
+    jobs, times = np.subtract(totals[1], totals[0])[:, ~runs.stalled]
+    return float(jobs.sum() / times.sum() * (1 - runs.stalled.mean())) if len(jobs) else 0.0

@@ -55,7 +55,8 @@ class Simulator:
         self._advance(window, events or self.events_per_call)
         runs = self.runs
         for run in np.flatnonzero(runs.quiet > _QUIET_EVENTS):
-            runs.stalled[run], runs.quiet[run] = self._is_stuck(runs.states[run]), 0
+            runs.stalled[run] |= self._is_stuck(runs.states[run])
+            runs.quiet[run] = -100 * _QUIET_EVENTS  # a search is slow, so give this lull much longer
         return bool(((runs.departures < window.last) & ~runs.stalled).any())
 
     def time_use(self) -> TimeUse:

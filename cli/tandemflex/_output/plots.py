@@ -104,7 +104,9 @@ def policy_maps(line: Line, tables: Mapping[str, Array], kind: str = "png") -> b
             axis.set_label_text(f"jobs for {name}")
             axis.set_major_locator(MaxNLocator(8, integer=True))
         axes.yaxis.set_visible(line.n_stations > 2)
-    keys = [Patch(color=colours[j], label=f"{j} = {place(line, j)}") for j in sorted(used)]
+    keys = [
+        Patch(color=colours[j], label=f"{j} = {place(line, j).removeprefix(f'{j}: ')}") for j in sorted(used)
+    ]
     figure.legend(
         handles=keys,
         loc="outside lower center",

@@ -41,7 +41,7 @@ class _Bar:
         if self._shown is None:
             console = Console(stderr=True)
             if not console.is_terminal:  # a log gets a line for each stage
-                if label not in self._told:
+                if label not in self._told and time.monotonic() - self._quiet_since > 2 * _QUIET_SECONDS:
                     self._told.add(label)
                     print(f"{label}...", file=sys.stderr, flush=True)
                 return

@@ -10,6 +10,7 @@ from tandem_baselines import (
     solve,
     stay_policy,
 )
+from tandem_baselines._simulation import rough_throughput
 from tandem_env import Line, preset
 
 SHOP = preset("shop")
@@ -49,3 +50,14 @@ def test_moves_stay_exponential_when_work_is_not():
     times, moved = np.diff([event.time for event in path]), np.diff([event.state[1] for event in path]) != 0
     assert times[~moved] == pytest.approx(1)
     assert (times[moved].mean(), times[moved].std()) == pytest.approx((2, 2), rel=0.08)
+
+
+def test_a_rough_figure_takes_set_work_even_if_the_policy_crawls(monkeypatch):
+    monkeypatch.setattr("tandem_baselines._simulation.measuring.MAX_EXACT_STATES", 0)
+    line = Line([[1, 1]], 0, move_time=1e-3)
+
+    def restless(state):
+        return {(3 - state[1],): 1 - 1e-9, (state[1],): 1e-9}
+
+    assert rough_throughput(line, restless) == 0
+    assert rough_throughput(SHOP, solve(SHOP).policy) == pytest.approx(6.26608786, rel=0.04)
