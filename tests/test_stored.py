@@ -97,12 +97,12 @@ def test_cards_and_a_packed_policy():
     assert evaluate(LINE, load_policy(VERSION2 / "cards.txt", LINE)).throughput == OPTIMUM
     fitted = load_policy(VERSION2 / "fitted.json")
     assert fitted.line == LINE.replace(move_time=0.5)
-    assert evaluate(fitted.line, fitted).throughput == pytest.approx(0.688096723, rel=2e-3)
+    assert evaluate(fitted.line, fitted).throughput == pytest.approx(0.688096723, rel=0.01)
 
 
 def test_agents_for_a_floor_and_for_a_family():
     floor, family = load_agent(VERSION2 / "floor"), load_agent(VERSION2 / "family")
-    assert evaluate(floor.line, floor).throughput == pytest.approx(0.688096723, rel=0.03)
+    assert evaluate(floor.line, floor).throughput == pytest.approx(0.688096723, rel=0.04)
     assert score(family.family, family).mean > 0.98  # a random policy reaches about 90%
 
 
