@@ -96,7 +96,7 @@ class CardSearch:
 
     def _climb(self, now: _Judged, level: float, tick: Callable[[float], None]) -> _Judged:
         servers, idle = self._line.n_servers, 0
-        visits = min(10 * servers, max(56, 4 * servers))
+        visits = min(10 * servers, max(32, 3 * servers))
         for visit in range(visits):
             turn = visit % servers
             if turn == 0 and not self._exact:  # or the cards would come to suit these random numbers

@@ -21,7 +21,7 @@ from tandem_env._support import Array, Progress, one_of, safe_interrupts, whole_
 
 _METHODS = ("auto", "exact", "approximate")
 _RUNS = 32
-_EVENTS_TO_REPORT = 5_000_000
+_EVENTS_TO_REPORT = 4_000_000
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,6 @@ from tandem_env._support import Array, compiled_in_place
 
 ROUNDS = 10
 _RUNS, _STATES, _CHUNK = 32, 12_000, 4000
-_STEADYING = 3  # events for each station
 _FALL = 0.004  # a smaller one may be noise
 
 
@@ -69,7 +68,7 @@ def fit_values(line: Line, first: Policy, seed: int, tick: Callable[[], None]) -
             weights = weights + change if policy is first else weights
             met = trace(line, policy, met.ends, events, _STATES, [seed, 4, number])
         tick()
-    return Fit(policies[-3:], as_program(line, terms, weights, best), met.ends)
+    return Fit(policies[-2:], as_program(line, terms, weights, best), met.ends)
 
 
 def _greedy(line: Line, program: Values) -> Policy:
@@ -108,7 +107,8 @@ def _correction(
     """The change of weights after which no term is correlated with the policy's gain.
 
     Each term is first taken back along its drift. That adds some plain least squares on the gain, without
-    which the values of seldom-met states, and above all of places to stand, are wild.
+    which the values of seldom-met states, and above all of places to stand, are wild. Long buffers mix
+    slowly, and need more.
     """
     (states, shares), book = sample, rulebook(line)
     operating, events = operating_flags(line, states), np.argwhere(book.columns >= 0)
@@ -117,13 +117,14 @@ def _correction(
     surplus = (speeds * worths_of(line, program)(states)).sum(axis=1) / unit
     surplus -= shares @ surplus
     size = count_terms(terms)
+    steadying = 2 * line.n_stations * float(np.clip(np.mean(line.buffers), 1, 30))  # in events
     matrix, target, mean, drift = np.zeros((size, size)), np.zeros(size), np.zeros(size), np.zeros(size)
     for start in range(0, len(states), _CHUNK):
         part = slice(start, start + _CHUNK)
         features, drifts = features_and_drifts(
             terms, events, book.frictions, states[part], speeds[part] / unit
         )
-        features -= _STEADYING * line.n_stations * drifts
+        features -= steadying * drifts
         features *= shares[part, None].astype(np.float32)
         matrix -= features.T @ drifts
         target += surplus[part].astype(np.float32) @ features
