@@ -21,7 +21,7 @@ from tandem_baselines._exact import Evaluation
 from tandem_baselines._policies import Policy, ProgramRule, Values, fixed_policy, program_of, values_program
 from tandem_baselines._simulation import Simulation, Trace, simulate, trace
 from tandem_env import Line
-from tandem_env._model import layout_of, operating_flags, rate_table
+from tandem_env._model import operating_flags, rate_table
 from tandem_env._support import Array, Progress
 
 STEADY_CV = 0.3
@@ -149,9 +149,9 @@ class _Trials:
         return float(met.shares @ (there - now).clip(0))
 
     def _values_for(self, changed: Line) -> tuple[Values, Array]:
-        """Fitted values run on past a buffer's end, but know nothing of a new place to stand."""
+        """Fitted values run on past a buffer's end, but a new skill shifts all the work."""
         old = self._program
-        if layout_of(changed).posts != layout_of(self._line).posts:
+        if changed.rates != self._line.rates:
             fit = fitted(changed, self._seed, lambda: None)
             return fit.program, fit.starts
         return values_program(

@@ -58,7 +58,11 @@ def test_simulated_additions_come_near_the_exact_ones(command, monkeypatch):
             trained[change["server"] - 1, j] = more[change["server"] - 1, j]
         buffers = line.buffers + np.eye(2, dtype=int)[j - 1] * (not change["server"])
         exact = oracle.optimum(Line(trained, buffers)) - 0.750597978
-        assert change["interval"][0] < change["gain"] == pytest.approx(exact, rel=0.4, abs=0.002)
+        assert (
+            change["interval"][0]
+            < change["gain"]
+            == pytest.approx(exact, rel=0.05 if change["server"] else 0.4, abs=0.002)
+        )
 
 
 def test_the_page_is_one_file_in_plain_words_with_names_as_text(command):
