@@ -1,6 +1,6 @@
 """Time tandem-flex and its peers in one run, and check that their answers agree.
 
-python benchmarks/speed.py [solve step vector simulate rollouts scale hard command reproduce]
+python benchmarks/speed.py [solve floors step vector rollouts simulate plant scale hard command reproduce]
 """
 
 import os
@@ -16,14 +16,16 @@ def main() -> None:
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     with tempfile.TemporaryDirectory() as cache:
         os.environ["NUMBA_CACHE_DIR"] = cache
-        import against_peers
+        import environments
+        import simulators
+        import solvers
         import whole_processes
 
-        sections = {**against_peers.SECTIONS, **whole_processes.SECTIONS}
+        sections = solvers.SECTIONS | environments.SECTIONS | simulators.SECTIONS | whole_processes.SECTIONS
         chosen = sys.argv[1:] or list(sections)
         if unknown := set(chosen) - set(sections):
             sys.exit(f"unknown section {unknown.pop()}; choose from {', '.join(sections)}")
-        packages = ("numba", "gymnasium", "stable-baselines3", "mdpsolver", "pymdptoolbox", "ciw")
+        packages = ("numba", "gymnasium", "stable-baselines3", "mdpsolver", "stormpy", "pymdptoolbox", "ciw")
         print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
         print(", ".join(f"{name} {metadata.version(name)}" for name in packages), "\n")
         print("| work | tandem-flex | peer | ratio |\n| --- | --- | --- | --- |")

@@ -11,7 +11,7 @@ from tandem_env._model.line import Line, rulebook
 from tandem_env._model.states import state_space
 from tandem_env._support import Array, TooLargeError
 
-MAX_STATE_ACTIONS = 20_000_000
+MAX_STATE_ACTIONS = 30_000_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """The list of all states of a line, in lexicographic order, and the events between them."""
 
 from decimal import Decimal
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import product
 
 import numpy as np
@@ -42,6 +42,12 @@ class StateSpace:
     def __len__(self) -> int:
         return len(self.states)
 
+    @cached_property
+    def reach(self) -> int:
+        """The most that one event changes the index by."""
+        own = np.arange(len(self), dtype=np.int32)
+        return max(int((np.abs(after - own) * (after >= 0)).max()) for after in self.successors.T)
+
     def index(self, states: Array) -> Array:
         found: Array = np.searchsorted(self._keys, self._key(states))
         if self.layout.choices:
@@ -55,7 +61,7 @@ class StateSpace:
 
     def _list_successors(self) -> Array:
         gaps, own = self.layout.gaps, np.arange(len(self), dtype=np.int32)
-        successors = np.empty((len(self), self.columns.max() + 1), np.int32)
+        successors = np.empty((len(self), self.columns.max() + 1), np.int32, order="F")
         for kind, j in np.argwhere(self.columns >= 0).tolist():
             if kind == FINISH:
                 shift = count_change(np.arange(gaps), j) @ self._strides

@@ -1,4 +1,4 @@
-"""What every room needs: argument checks, compiling, sweeps over many cores, and names in pickles."""
+"""What every room needs: argument checks, compiling, work on many cores, and names in pickles."""
 
 from tandem_env._support.checks import (
     TooLargeError,
@@ -22,6 +22,7 @@ from tandem_env._support.lazy import on_first_use
 from tandem_env._support.parallel import Progress, as_finished, in_order
 from tandem_env._support.pickling import pickled_part, publish
 from tandem_env._support.sources import version
+from tandem_env._support.threads import in_parts, staggered, threads_for
 
 __all__ = [
     "INLINE_OPTIONS",
@@ -33,6 +34,7 @@ __all__ = [
     "compiled",
     "compiled_in_place",
     "in_order",
+    "in_parts",
     "inlined",
     "is_compiling",
     "is_number",
@@ -43,6 +45,8 @@ __all__ = [
     "publish",
     "safe_interrupts",
     "shown",
+    "staggered",
+    "threads_for",
     "version",
     "whole_number",
 ]

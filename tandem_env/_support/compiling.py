@@ -16,9 +16,9 @@ Array = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def compiled(function: _Function, **options: Any) -> _Function:
+def compiled(function: _Function, *, makes_arrays: bool = True) -> _Function:
     """Compile on first call, and keep the machine code on disk where some folder is writable."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=makes_arrays, no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError):  # a read-only install and a read-only home
         dispatcher._cache = CodeCache(function)
     return cast(_Function, dispatcher)
@@ -26,7 +26,7 @@ def compiled(function: _Function, **options: Any) -> _Function:
 
 def compiled_in_place(function: _Function) -> _Function:
     """For a loop that makes no arrays. It counts no references, so taking a row of an array is free."""
-    return compiled(function, _nrt=False)
+    return compiled(function, makes_arrays=False)
 
 
 def inlined(function: _Function) -> _Function:

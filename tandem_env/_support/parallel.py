@@ -5,12 +5,14 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from tandem_env._support.checks import whole_number
 from tandem_env._support.cluster import WorkerDied, on_cluster
 from tandem_env._support.interrupts import safe_interrupts
+from tandem_env._support.threads import count_cores, on_one_core
 
 _Result = TypeVar("_Result")
 Progress = Callable[[int, int], None]
@@ -28,9 +30,10 @@ def as_finished(
     """
     if jobs is not None and scheduler is not None:
         raise ValueError("give jobs or scheduler, not both: a cluster has its own workers")
-    workers = min(_cores() if jobs is None else whole_number(jobs, "jobs", 1, 1024), len(tasks))
+    workers = min(count_cores() if jobs is None else whole_number(jobs, "jobs", 1, 1024), len(tasks))
     if not tasks:
         return
+    tasks = [partial(on_one_core, task) for task in tasks]
     if scheduler is not None:
         yield from on_cluster(tasks, scheduler)
     elif workers > 1 or apart:
@@ -53,12 +56,6 @@ def in_order(
         if progress:
             progress(len(results), len(tasks))
     return [results[place] for place in range(len(tasks))]
-
-
-def _cores() -> int:
-    import joblib
-
-    return int(joblib.cpu_count())
 
 
 def _in_processes(tasks: Sequence[Callable[[], Any]], workers: int) -> Iterator[tuple[int, Any]]:

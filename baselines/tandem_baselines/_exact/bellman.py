@@ -16,13 +16,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tandem_env._model import Rulebook, StateSpace, allocate
-from tandem_env._support import Array, compiled, inlined
+from tandem_env._support import Array, compiled, compiled_in_place, inlined
 
 
 class Search(NamedTuple):
     """A problem, and the guess at its solution that the methods improve in place.
 
-    `gains` holds each state's gain under `assignments`, and `bound` is the LP's.
+    `gains` holds each state's gain under `assignments`, and `bound` is the LP's. `changed` marks the
+    states whose assignment is new to the sweeps.
     """
 
     book: Rulebook
@@ -31,9 +32,11 @@ class Search(NamedTuple):
     successors: Array
     bound: float
     tolerance: float
+    threads: int
     values: Array
     assignments: Array
     gains: Array
+    changed: Array
 
 
 class Step(NamedTuple):
@@ -45,12 +48,10 @@ class Step(NamedTuple):
     method: str
 
 
-def new_search(space: StateSpace, book: Rulebook, tolerance: float) -> Search:
-    values, bound = priced_values(space.states, book.rates)
-    assignments, gains = np.zeros((len(space), len(book.rates)), np.uint8), np.empty(len(space))
-    return Search(
-        book, space.states, space.operating, space.successors, bound, tolerance, values, assignments, gains
-    )
+def new_search(space: StateSpace, book: Rulebook, tolerance: float, threads: int = 1) -> Search:
+    (values, bound), size = priced_values(space.states, book.rates), len(space)
+    guess = values, np.zeros((size, len(book.rates)), np.uint8), np.empty(size), np.ones(size, bool)
+    return Search(book, space.states, space.operating, space.successors, bound, tolerance, threads, *guess)
 
 
 @inlined
@@ -72,18 +73,24 @@ def priced_values(states: Array, rates: Array) -> tuple[Array, float]:
     """The values under which each completion is worth its price in the paper's LP, and that LP's bound."""
     bound, _, prices = allocate(rates)
     values = np.zeros((2, len(states)))
-    for k in range(len(prices) - 1):
-        still_to_earn = prices[k + 1 :].sum()
-        for state in range(len(states)):
-            values[0, state] -= states[state, k] * still_to_earn
+    for j in range(len(prices) - 2, 0, -1):
+        prices[j] += prices[j + 1]  # now all that a job waiting there has still to earn
+    for state in range(len(states)):
+        for k in range(len(prices) - 1):
+            values[0, state] -= states[state, k] * prices[k + 1]
     return values, bound
 
 
-@compiled
+@inlined
+def add_to_value(values: Array, state: int, correction: float) -> None:
+    total, error = _exact_sum(values[0, state], correction)
+    values[0, state], values[1, state] = _exact_sum(total, error + values[1, state])
+
+
+@compiled_in_place
 def add_to_values(values: Array, corrections: Array) -> None:
-    for state in range(len(corrections)):
-        total, error = _exact_sum(values[0, state], corrections[state])
-        values[0, state], values[1, state] = _exact_sum(total, error + values[1, state])
+    for state, correction in enumerate(corrections):
+        add_to_value(values, state, correction)
 
 
 @compiled

@@ -14,27 +14,34 @@ from tandem_baselines._exact.elimination import Pattern, accumulated, factor
 from tandem_baselines._exact.improvement import improve
 from tandem_env._model import StateSpace, event_rates
 
-# As parts of the throughput. The repeats at the end only remove rounding.
-_LEAKS = [10.0**-power for power in range(2, 13)] + [1e-13] * 10
+_FIRST_POWER, _LAST_POWER = 2, 13  # the leak is the throughput over 10 to such a power
+_LAST_REPEATS = 10  # they only remove rounding
 
 
 def policy_iteration(space: StateSpace, pattern: Pattern, search: Search) -> Iterator[Step]:
     """Start the search afresh, and yield the bounds at each improvement."""
     values, throughput = search.values, search.bound
-    values[:], search.assignments[:] = priced_values(space.states, search.book.rates)[0], 0
-    margin = 0.01 * search.tolerance * search.bound / len(search.book.rates)
-    low, high, _ = improve(search, search.book.frictions, margin)
+    values[:] = priced_values(space.states, search.book.rates)[0]
+    search.assignments[:], search.changed[:] = 0, True
+    low, high, _ = improve(search, search.bound)
     yield Step(low, high, 1, "policy_iteration")
-    for part in _LEAKS:
-        leak, anchor, changes = part * search.bound, values[0].copy(), 1
+    power, repeats, factors = _FIRST_POWER, 0, None
+    while repeats < _LAST_REPEATS:
+        leak, anchor, gap = search.bound / 10**power, values[0].copy(), high - low
+        changes, policies = 1, 0
         while changes:
-            factors = factor(
-                pattern, event_rates(search.book, space.states, space.operating, search.assignments), leak
-            )
+            if factors is None:
+                speeds = event_rates(search.book, space.states, space.operating, search.assignments)
+                factors = factor(pattern, speeds, leak)
             rewards = search.gains - leak * (values[0] - anchor)
             # Solve once for the level and once for the differences, which the level would drown.
             throughput += leak * accumulated(pattern, factors, rewards - throughput).max()
             add_to_values(values, accumulated(pattern, factors, rewards - throughput))
-            del factors
-            low, high, changes = improve(search, search.book.frictions, margin)
+            low, high, changes = improve(search, search.bound)
+            factors, policies = None if changes else factors, policies + 1
             yield Step(low, high, 1, "policy_iteration")
+        # Factoring is the dear part: keep a leak that works, and take long strides under a settled policy.
+        if power == _LAST_POWER:
+            repeats += 1
+        elif not high - low < gap / 10:
+            power, factors = min(power + (3 if policies == 1 else 1), _LAST_POWER), None

@@ -1,4 +1,4 @@
-"""The exact optimum. `_bellman` explains the bounds that prove it, whichever method found it."""
+"""The exact optimum. `bellman` explains the bounds that prove it, whichever method found it."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -13,10 +13,10 @@ from tandem_baselines._exact.value_iteration import (
     round_work,
     value_iteration,
 )
-from tandem_baselines._policies import Policy, TableRule
+from tandem_baselines._policies import Policy, TableRule, stay_policy, tabulate
 from tandem_env import Line, TooLargeError, capacity
 from tandem_env._model import Rulebook, StateSpace, rulebook, state_space
-from tandem_env._support import Array, one_of, positive_number, whole_number
+from tandem_env._support import Array, one_of, positive_number, threads_for, whole_number
 
 _FACTORINGS_BEFORE_SWITCH = 5  # value iteration gets as much work as these would take
 
@@ -60,6 +60,7 @@ def solve(
     method: str = "auto",
     max_iterations: int = 100_000,
     progress: Callable[[float, float], None] | None = None,
+    threads: int | None = None,
 ) -> Solution:
     """The policy with the highest long-run throughput under exponential work.
 
@@ -69,15 +70,18 @@ def solve(
             and changes to the second if that has become the cheaper way.
         max_iterations: raise `ConvergenceError` after this many improvement steps.
         progress: called with the current bounds (low, high) as they close.
+        threads: for a large line. By default all cores, or one inside a sweep. They change no result.
     """
     one_of(method, _METHODS, "method")
     if not 1e-13 <= positive_number(tolerance, "tolerance") < 1:
         raise ValueError(f"tolerance is {tolerance}; give a number from 1e-13 up to 1")
     max_iterations = whole_number(max_iterations, "max_iterations", 1)
     space = state_space(line)
-    search = new_search(space, rulebook(line), float(tolerance))
+    search = new_search(space, rulebook(line), float(tolerance), threads_for(len(space), threads))
     if line.has_frictions:
         search = search._replace(bound=min(search.bound, capacity(line).throughput * (1 + 1e-12)))
+    if line.move_time[0]:  # the first values know nothing of places, so under them nobody would move
+        search.assignments[:] = tabulate(stay_policy(line))
     found = _optimum(space, search, method, max_iterations, progress)
     policy = Policy(line, TableRule(line, found.assignments))
     return Solution(found.throughput, found.bounds, policy, found.method, found.iterations, found.values)
@@ -132,7 +136,9 @@ def _auto(space: StateSpace, search: Search, most_rounds: int) -> Iterator[Step]
         yield (step := next(steps))
         left -= step.rounds
     if pattern := pattern_for(space):
+        steps.close()  # the factors need its memory
         yield from policy_iteration(space, pattern, search)
+        steps = value_iteration(space, search, most_rounds)
     yield from steps
 
 

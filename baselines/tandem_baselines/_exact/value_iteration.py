@@ -13,60 +13,135 @@ sweeps then add up the time that passes. They follow jumps and not ticks, so sho
 There `careful` rounds take half steps, and ever more of them, which comes near to policy iteration.
 """
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Generator
+from itertools import count
 
 import numpy as np
 
-from tandem_baselines._exact.bellman import Search, Step, add_to_values, event_worths, priced_values
-from tandem_baselines._exact.improvement import improve
-from tandem_env._model import Rulebook, StateSpace, clock, count_clocks
-from tandem_env._support import Array, compiled, compiled_in_place, inlined
+from tandem_baselines._exact.bellman import Search, Step, event_worths, priced_values
+from tandem_baselines._exact.improvement import improve, improve_each_server
+from tandem_baselines._exact.sweeps import (
+    Jumps,
+    choosing_sweep,
+    correct_by_jobs,
+    correct_by_time,
+    new_jumps,
+    prepare_sweeps,
+    sweep,
+)
+from tandem_env._model import Rulebook, StateSpace, has_moves
+from tandem_env._support import Array, compiled, compiled_in_place, in_parts, inlined, staggered
 
-_WORK_PER_CALL = 3e8  # Python regains control this often, for progress and Ctrl-C
 ROUNDS_TO_NARROW = 40
-
-
-class _Pace(NamedTuple):
-    rounds: int
-    sweeps: int  # in each round
-    careful: bool
-    to_beat: float  # stop once the optimum is known to be lower
-
-
-class _Jumps(NamedTuple):
-    """The present policy's chain: where each state leads, with what chances, and the mean time it lasts."""
-
-    targets: Array
-    chances: Array
-    holding: Array
+_MOST_QUICK_STATES = 5000  # beyond this, returning to Python after each sweep costs next to nothing
+_STALE_PART = 0.1  # of the states: once so many have changed, the times are added up anew
 
 
 def round_work(space: StateSpace, rates: Array) -> int:
     """About how many multiplications one round takes."""
-    return int(len(space) * len(rates) * (_sweeps_per_round(space) + 2 * rates.shape[1]))
+    return int(len(space) * len(rates) * (_usual_sweeps(space) + 2 * rates.shape[1]))
 
 
-def value_iteration(space: StateSpace, search: Search, most_rounds: int) -> Iterator[Step]:
-    """Improve the search without end, and yield the bounds every few rounds."""
-    rounds = max(1, min(int(_WORK_PER_CALL / round_work(space, search.book.rates)), ROUNDS_TO_NARROW))
-    throughput, frictions, setbacks = search.bound, search.book.frictions, 0
-    done, narrowest, narrowed_at = 0, np.inf, 0
-    while True:
-        longer = 1 if frictions is None else 2 ** min(setbacks, 6)
-        pace = _Pace(
-            min(max(rounds // longer, 1), most_rounds - done),
-            _sweeps_per_round(space) * longer,
-            setbacks > 0,
-            0.0,
-        )
-        low, high, throughput, used = _iterate(search, frictions, pace, throughput)
-        done += used
-        yield Step(low, high, used, "value_iteration")
+def value_iteration(space: StateSpace, search: Search, most_rounds: int) -> Generator[Step, None, None]:
+    """Improve the search without end, and yield the bounds as they change."""
+    jumps, sums, throughput = new_jumps(search), np.empty((2, len(space))), search.bound
+    narrowest, narrowed_at, setbacks, done = np.inf, 0, 0, 0
+    if search.book.frictions is None and len(space) <= _MOST_QUICK_STATES:
+        limits = min(ROUNDS_TO_NARROW, most_rounds), _usual_sweeps(space)
+        low, high, throughput, done = _quick_rounds(search, jumps, sums, *limits, 0.0)
+        yield Step(low, high, done, "value_iteration")
+    rounds = _Rounds(space, search, jumps, sums, throughput)
+    for number in count():
+        low, high = rounds.improve(keep=number == 0 and has_moves(search.book.frictions))
+        yield Step(low, high, min(number, 1), "value_iteration")
         if high - low < 0.99 * narrowest:
-            narrowest, narrowed_at = high - low, done
-        elif done - narrowed_at >= ROUNDS_TO_NARROW:
-            setbacks, narrowed_at = setbacks + 1, done
+            narrowest, narrowed_at = high - low, number
+        elif number - narrowed_at >= ROUNDS_TO_NARROW:
+            setbacks, narrowed_at = setbacks + 1, number
+        rounds.correct(low, high, _sweeps_in_round(_usual_sweeps(space), done + number), setbacks)
+
+
+class _Rounds:
+    def __init__(self, space: StateSpace, search: Search, jumps: Jumps, sums: Array, throughput: float) -> None:
+        self._space, self._search, self._jumps, self._sums = space, search, jumps, sums
+        self._throughput, self._times = throughput, np.empty((2, 0))
+        self._changes, self._setbacks = 0, -1  # since the times were added up, and at that moment
+
+    def improve(self, keep: bool) -> tuple[float, float]:
+        """With `keep` the margin is endless, so this only finds the gains of the policy that it was given."""
+        low, high, changes = improve(self._search, np.inf if keep else self._throughput)
+        self._changes += changes
+        return low, high
+
+    def correct(self, low: float, high: float, sweeps: int, setbacks: int) -> None:
+        search, sums = self._search, self._sums
+        frictions = search.book.frictions
+        in_parts(
+            lambda start, stop: prepare_sweeps(search, frictions, self._jumps, self._throughput, start, stop),
+            len(self._space),
+            search.threads,
+        )
+        if frictions is None:
+            if setbacks:
+                self._add_up_choosing(sweeps)
+            else:
+                self._add_up(search.gains, sums, sweeps, False)
+            self._throughput = correct_by_jobs(search.values, sums, self._throughput, low, high)
+            return
+        sweeps, careful = sweeps * 2 ** min(setbacks, 6), setbacks > 0
+        if setbacks != self._setbacks or self._changes > _STALE_PART * len(self._space) * (not careful):
+            self._times, self._changes, self._setbacks = np.empty_like(sums), 0, setbacks
+            self._add_up(self._jumps.holding, self._times, sweeps, careful)
+        self._add_up(search.gains, sums, sweeps, careful)
+        self._throughput += correct_by_time(search.values, sums, self._times)
+
+    def _add_up(self, rewards: Array, sums: Array, sweeps: int, careful: bool) -> None:
+        """Leave in `sums` what the sweeps add up to from each state, and the same a sweep earlier."""
+        now, before = sums
+        now[:] = 0
+
+        def one_sweep(number: int, start: int, stop: int) -> None:
+            if careful or number == sweeps - 1:
+                before[start:stop] = now[start:stop]
+            sweep(self._jumps, rewards, now, start, stop)
+            if careful:
+                now[:] = (now + before) / 2
+
+        threads = 1 if careful else self._search.threads
+        staggered(one_sweep, sweeps, len(now), self._space.reach if threads > 1 else 0, threads)
+
+    def _add_up_choosing(self, sweeps: int) -> None:
+        search, (now, before) = self._search, self._sums
+        worths = event_worths(search.successors, search.values, np.arange(len(now)))
+        now[:] = 0
+        for _ in range(sweeps):
+            before[:] = now
+            choosing_sweep(search.successors, search.book.rates, worths, self._throughput, now)
+
+
+@compiled_in_place
+def _quick_rounds(
+    search: Search, jumps: Jumps, sums: Array, rounds: int, usual: int, to_beat: float
+) -> tuple[float, float, float, int]:
+    """Plain rounds on the paper's line in one call, until the optimum is found or is below `to_beat`.
+
+    Return the bounds, the throughput estimate to resume from, and the rounds used.
+    """
+    first, size, throughput = np.int64(0), len(search.gains), search.bound
+    for used in range(rounds + 1):
+        low, high, _ = improve_each_server(search, throughput, first, size)
+        if high - low <= search.tolerance * low or used == rounds or high < to_beat:
+            break
+        prepare_sweeps(search, None, jumps, throughput, first, size)
+        for state in range(size):
+            sums[0, state] = 0.0
+        sweeps = _sweeps_in_round(usual, used)
+        for number in range(sweeps):
+            for state in range(size * (number == sweeps - 1)):
+                sums[1, state] = sums[0, state]
+            sweep(jumps, search.gains, sums[0], first, size)
+        throughput = correct_by_jobs(search.values, sums, throughput, low, high)
+    return low, high, throughput, used
 
 
 def first_rounds(space: StateSpace, rates: Array, tolerance: float, to_beat: float) -> float | None:
@@ -75,7 +150,7 @@ def first_rounds(space: StateSpace, rates: Array, tolerance: float, to_beat: flo
     It is one compiled call, for sweeps over many small lines.
     """
     tables = space.columns, space.states, space.operating, space.successors
-    found = _first_rounds(rates, tables, tolerance, _sweeps_per_round(space), to_beat)
+    found = _first_rounds(rates, tables, tolerance, _usual_sweeps(space), to_beat)
     return None if found < 0 else found
 
 
@@ -84,177 +159,23 @@ def _first_rounds(
     rates: Array, tables: tuple[Array, Array, Array, Array], tolerance: float, sweeps: int, to_beat: float
 ) -> float:
     columns, states, operating, successors = tables
-    values, bound = priced_values(states, rates)
-    guess = values, np.zeros((len(states), len(rates)), np.uint8), np.empty(len(states))
-    search = Search(Rulebook(rates, None, columns), states, operating, successors, bound, tolerance, *guess)
-    low, high, _, _ = _iterate(search, None, _Pace(ROUNDS_TO_NARROW, sweeps, False, to_beat), bound)
+    (values, bound), shape = priced_values(states, rates), (len(states), len(rates))
+    guess = values, np.zeros(shape, np.uint8), np.empty(len(states)), np.ones(len(states), np.bool_)
+    search = Search(Rulebook(rates, None, columns), states, operating, successors, bound, tolerance, 1, *guess)
+    jumps = Jumps(np.empty(shape, np.uint32), np.empty(shape, np.float32), np.empty(len(states)))
+    sums = np.empty((2, len(states)))
+    low, high, _, _ = _quick_rounds(search, jumps, sums, np.int64(ROUNDS_TO_NARROW), sweeps, to_beat)
     if high - low <= tolerance * low:
         return min((low + min(high, bound * (1 + 1e-14))) / 2, bound)
     return 0.0 if high < to_beat else -1.0
 
 
-def _sweeps_per_round(space: StateSpace) -> int:
-    return min(
-        (12 + space.places // 8) * (3 if space.block > 1 else 1), 200
-    )  # longer buffers take more sweeps to cross
-
-
-@compiled
-def _iterate(
-    search: Search, frictions: Array | None, pace: _Pace, throughput: float
-) -> tuple[float, float, float, int]:
-    """Return the bounds, the throughput estimate to resume from, and the rounds used."""
-    size, servers = search.assignments.shape
-    shape = size, count_clocks(search.book.rates, frictions)
-    jumps = _Jumps(np.empty(shape, np.uint32), np.empty(shape), np.empty(size))
-    change, times = np.empty((2, size)), np.empty((2, 0 if frictions is None else size))
-    margin = 0.01 * search.tolerance * throughput / servers
-    for used in range(pace.rounds + 1):
-        low, high, changes = improve(search, frictions, margin)
-        if high - low <= search.tolerance * low or used == pace.rounds or high < pace.to_beat:
-            break
-        if changes or used == 0:
-            _describe_jumps(search, frictions, jumps)
-        surplus = search.gains
-        for state in range(size):
-            surplus[state] = (surplus[state] - throughput) * jumps.holding[state]
-        if frictions is None:
-            if pace.careful:
-                _run_choosing_sweeps(search, throughput, pace.sweeps, change)
-            else:
-                _run_sweeps(jumps, surplus, pace, change)
-            throughput = _correct_by_jobs(search.values, change, throughput, low, high)
-        else:
-            if changes or used == 0:
-                _run_sweeps(jumps, jumps.holding, pace, times)
-            _run_sweeps(jumps, surplus, pace, change)
-            throughput += _correct_by_time(search.values, change, times)
-    return low, high, throughput, used
-
-
-@compiled_in_place
-def _run_sweeps(jumps: _Jumps, rewards: Array, pace: _Pace, sums: Array) -> None:
-    """Leave in `sums` what the sweeps add up to from each state, and the same a sweep earlier."""
-    for state in range(len(rewards)):
-        sums[0, state] = 0.0
-    for sweep in range(pace.sweeps):
-        if pace.careful or sweep == pace.sweeps - 1:
-            _keep_earlier(sums)
-        _sweep(jumps.targets, jumps.chances, rewards, sums[0])
-        for state in range(len(rewards) * pace.careful):
-            sums[0, state] = (sums[0, state] + sums[1, state]) / 2
-
-
-@compiled
-def _run_choosing_sweeps(search: Search, throughput: float, sweeps: int, sums: Array) -> None:
-    worths = event_worths(search.successors, search.values, np.arange(len(search.states)))
-    for state in range(len(worths)):
-        sums[0, state] = 0.0
-    for _ in range(sweeps):
-        _keep_earlier(sums)
-        _choosing_sweep(search.successors, search.book.rates, worths, throughput, sums[0])
+def _usual_sweeps(space: StateSpace) -> int:
+    """Longer buffers take more sweeps to cross."""
+    return min(12 + space.places // 8, 200)
 
 
 @inlined
-def _keep_earlier(sums: Array) -> None:
-    for state in range(sums.shape[1]):
-        sums[1, state] = sums[0, state]
-
-
-@compiled
-def _correct_by_time(values: Array, sums: Array, times: Array) -> float:
-    """Take out the error in the throughput, which is the last sweep's surplus over its duration."""
-    surplus = duration = 0.0
-    for state in range(sums.shape[1]):
-        surplus += sums[0, state] - sums[1, state]
-        duration += times[0, state] - times[1, state]
-    error, change = surplus / duration, sums[0]
-    origin = sums[0, 0] + sums[1, 0] - error * (times[0, 0] + times[1, 0])
-    for state in range(len(change)):
-        change[state] = (
-            sums[0, state] + sums[1, state] - error * (times[0, state] + times[1, state]) - origin
-        ) / 2
-    add_to_values(values, change)
-    return error
-
-
-@compiled
-def _correct_by_jobs(values: Array, sums: Array, throughput: float, low: float, high: float) -> float:
-    """Read a better throughput from the last sweep's drift, move the values to match, and return it."""
-    change, before = sums[0], sums[1]
-    drift = 0.0
-    for state in range(len(change)):
-        drift += change[state] - before[state]
-    estimate = throughput / max(1 - drift / len(change), 1e-9)
-    estimate = min(max(estimate, low, throughput / 2), high, 2 * throughput)
-    growth, origin = (estimate - throughput) / throughput, change[0] + before[0]
-    for state in range(len(change)):
-        mean = (change[state] + before[state] - origin) / 2  # of two sweeps, so periodic policies settle
-        change[state] = mean + (values[0, state] + mean) * growth
-    add_to_values(values, change)
-    return estimate
-
-
-@compiled_in_place
-def _describe_jumps(search: Search, frictions: Array | None, jumps: _Jumps) -> None:
-    rates, columns = search.book.rates, search.book.columns
-    for row in range(len(search.states)):
-        state, operating, assignment = search.states[row], search.operating[row], search.assignments[row]
-        targets, chances, total = jumps.targets[row], jumps.chances[row], 0.0
-        for number in range(len(targets)):
-            kind, j, rate = clock(rates, frictions, state, operating, assignment, number)
-            targets[number], chances[number] = search.successors[row, columns[kind, j]] if rate else 0, rate
-            total += rate
-            if frictions is not None and number == len(rates) - 1 and total == 0 and _has_work(operating):
-                # Servers that all wait might wait for ever. A jump back to the state lets a sweep pass on.
-                targets[0] = row
-                chances[0] = total = search.bound
-        jumps.holding[row] = 1 / total
-        for number in range(len(targets)):
-            chances[number] *= jumps.holding[row]
-
-
-@inlined
-def _has_work(operating: Array) -> bool:
-    count = 0
-    for flag in operating:
-        count += flag
-    return count > 0
-
-
-@compiled_in_place
-def _sweep(targets: Array, chances: Array, surplus: Array, change: Array) -> None:
-    if targets.shape[1] == 2:  # the paper's case, unrolled
-        for state in range(len(change)):
-            first = chances[state, 0] * change[targets[state, 0]]
-            change[state] = surplus[state] + first + chances[state, 1] * change[targets[state, 1]]
-        return
-    for state in range(len(change)):
-        total = surplus[state]
-        for server in range(targets.shape[1]):
-            total += chances[state, server] * change[targets[state, server]]
-        change[state] = total
-
-
-@compiled
-def _choosing_sweep(successors: Array, rates: Array, worths: Array, throughput: float, change: Array) -> None:
-    """Give each state its best ratio of surplus to total rate, found by Newton's method."""
-    for state in range(len(change)):
-        guess = change[state]
-        for attempt in range(100):
-            surplus, total = -throughput, 0.0
-            for server in range(len(rates)):
-                best, best_rate = -np.inf, 0.0
-                for station in range(rates.shape[1]):
-                    rate, successor = rates[server, station], successors[state, station]
-                    if rate > 0 and successor >= 0:
-                        value = rate * (worths[state, station] + change[successor] - guess)
-                        if value > best:
-                            best, best_rate = value, rate
-                if best_rate:
-                    surplus, total = surplus + best, total + best_rate
-            improved = guess + surplus / total
-            if attempt and improved <= guess:
-                break
-            guess = improved
-        change[state] = guess
+def _sweeps_in_round(usual: int, number: int) -> int:
+    """From half the usual to twice: the first policies are poor, and not worth knowing well."""
+    return usual * min(2 + number, 8) // 4

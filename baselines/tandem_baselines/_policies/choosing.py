@@ -5,11 +5,11 @@ earns its whole rate. So the choice is a bipartite matching of servers to those 
 counted as a helper, the true gain is only higher, so the best matching is the best assignment.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tandem_env._model import ARRIVE, FINISH, MOVE_RATE, TEAMWORK, has_moves, is_at
+from tandem_env._model import ARRIVE, FINISH, MOVE_RATE, TEAMWORK, has_moves
 from tandem_env._support import Array, compiled, inlined, pickled_part
 
 
@@ -41,60 +41,76 @@ def best_assignment(
     less than `margin`, or stops working to save less.
     """
     outside, gain, moves = scratch.numbers[3], 0.0, has_moves(frictions)
+    posts = state[rates.shape[1] - 1 :]
     for server in range(len(rates)):
-        best, place = _outside_option(rates, frictions, state, worths, margin, server)
-        outside[server], assignment[server] = best, place
-        gain += best
+        if moves:
+            best, place = _help_or_move(rates, frictions, worths, margin, server, posts[server])
+        else:
+            best, place = _help_anywhere(rates, frictions, worths, margin, server)
+        outside[server], assignment[server] = max(best, 0.0), place
+        gain += outside[server]
     if moves:
-        return gain + _lead_where_they_are(rates, state, worths, outside, assignment)
+        return gain + _lead_where_they_are(rates, posts, worths, outside, assignment, scratch.numbers[0])
     return gain + _match_leaders(rates, worths, outside, assignment, scratch)
 
 
 @inlined
-def _outside_option(
-    rates: Array, frictions: Array, state: Array, worths: Array, margin: float, server: int
-) -> tuple[float, int]:
-    best, place = -1.0, 0
-    for j in range(rates.shape[1] - 1, -1, -1):
-        rate, worth = rates[server, j], worths[FINISH, j]
-        if rate == 0:
-            continue
-        if not is_at(frictions, state, server, j):
-            value = frictions[MOVE_RATE, j] * worths[ARRIVE + server, j] - margin
-            value = value if value > 0 else -1.0
-        elif worth == -np.inf:
-            value = 0.0 if has_moves(frictions) else -1.0
-        else:
-            value = frictions[TEAMWORK, j] * rate * max(worth, 0.0) if rate * worth > -margin else -1.0
-        if value > best:
-            best, place = value, j + 1
-    return max(best, 0.0), place
+def _as_helper(rates: Array, frictions: Array, worths: Array, margin: float, server: int, j: Any) -> float:
+    """What helping there gains, or -1 if the server had better not."""
+    whole = rates[server, j] * worths[FINISH, j]
+    return float(frictions[TEAMWORK, j] * max(whole, 0.0) if whole > -margin else -1.0)
 
 
 @inlined
-def _extra_as_leader(rates: Array, worths: Array, outside: Array, server: int, j: int) -> float:
-    if j >= rates.shape[1] or worths[FINISH, j] <= 0:
+def _help_anywhere(
+    rates: Array, frictions: Array, worths: Array, margin: float, server: int
+) -> tuple[float, int]:
+    best, place = -1.0, 0
+    for j in range(rates.shape[1] - 1, -1, -1):
+        value = _as_helper(rates, frictions, worths, margin, server, j) if rates[server, j] > 0 else -1.0
+        best, place = max(best, value), j + 1 if value > best else place
+    return best, place
+
+
+@inlined
+def _help_or_move(
+    rates: Array, frictions: Array, worths: Array, margin: float, server: int, post: int
+) -> tuple[float, int]:
+    here = np.uint64(post - 1)
+    helping = _as_helper(rates, frictions, worths, margin, server, here)
+    best, place = max(helping, 0.0), post * ((helping >= 0) | (worths[FINISH, here] == -np.inf))
+    for j in range(rates.shape[1]):
+        if rates[server, j] > 0:
+            value = frictions[MOVE_RATE, j] * worths[ARRIVE + server, j] - margin
+            better = (value >= best) & (value > 0) & (j + 1 != post)
+            best, place = value if better else best, place + better * (j + 1 - place)
+    return best, place
+
+
+@inlined
+def _extra_as_leader(rates: Array, worths: Array, outside: Array, server: int, j: Any) -> float:
+    if j >= rates.shape[1]:
         return 0.0
-    return float(max(rates[server, j] * worths[FINISH, j] - outside[server], 0.0))
+    return float(max(rates[server, j] * max(worths[FINISH, j], 0.0) - outside[server], 0.0))
 
 
 @inlined
 def _lead_where_they_are(
-    rates: Array, state: Array, worths: Array, outside: Array, assignment: Array
+    rates: Array, posts: Array, worths: Array, outside: Array, assignment: Array, extras: Array
 ) -> float:
     """With move times a server can lead at one station only, so each station just takes its best."""
-    posts, gain = state[rates.shape[1] - 1 :], 0.0
+    gain = 0.0
     for server in range(len(rates)):
-        j = posts[server] - 1
-        extra = _extra_as_leader(rates, worths, outside, server, j)
+        extras[server] = _extra_as_leader(rates, worths, outside, server, np.uint64(posts[server] - 1))
+    for server in range(len(rates)):
+        extra, post = extras[server], posts[server]
         leads = extra > 0
-        for other in range(len(rates)):
-            if leads and other != server and posts[other] == j + 1:
-                rival = _extra_as_leader(rates, worths, outside, other, j)
-                leads = extra > rival or (extra == rival and server < other)
-        if leads:
-            assignment[server] = j + 1
-            gain += extra
+        for other in range(server):
+            leads &= (posts[other] != post) | (extra > extras[other])
+        for other in range(server + 1, len(rates)):
+            leads &= (posts[other] != post) | (extra >= extras[other])
+        assignment[server] += leads * (post - assignment[server])
+        gain += leads * extra
     return gain
 
 

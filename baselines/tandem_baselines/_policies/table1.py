@@ -1,7 +1,5 @@
 """Table 1 of the paper: the four skills of a 2 x 3 line that reach its capacity."""
 
-from fractions import Fraction
-
 import numpy as np
 
 from tandem_env._support import Array
@@ -27,12 +25,15 @@ CASES: dict[str, tuple[set[int], Skills]] = {
 
 def table1_case(rates: Array) -> str:
     # Exact arithmetic: on a boundary, rounding could satisfy no case or two.
-    one, two = ([Fraction(rate) for rate in row] for row in rates.tolist())
+    ratios = [rate.as_integer_ratio() for rate in rates.ravel().tolist()]
+    scale = max(bottom for _, bottom in ratios)  # powers of two, so each divides this one
+    whole = [top * (scale // bottom) for top, bottom in ratios]
+    one, two = whole[:3], whole[3:]
     odd_conditions = [one[j] * two[k] >= one[k] * two[j] for j, k in ((0, 1), (0, 2), (1, 2))]
     for own, other in ((one, two), (two, one)):
         for station in range(3):
             first, second = other[station - 1], other[station - 2]
-            odd_conditions.append(own[station] <= (first * second / (first + second) if first else 0))
+            odd_conditions.append(own[station] * (first + second or 1) <= first * second)
     met = {2 * k + (1 if holds else 2) for k, holds in enumerate(odd_conditions)}
     return next(case for case, (conditions, _) in CASES.items() if conditions <= met)
 

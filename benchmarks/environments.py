@@ -1,0 +1,104 @@
+"""Steps beside CartPole's, and rollouts beside Stable-Baselines3's own vector environment."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+from sb3_contrib import MaskablePPO
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper
+
+from tandem_agents import TandemFlexVecEnv
+from tandem_baselines import price_policy, stay_policy
+from timing import Rows, agree, best_times, timed
+
+_COPIES = 4096
+
+
+def _at_random(env: Any, steps: int) -> Callable[[], None]:
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(100)] * (steps // 100)
+    resets_itself = isinstance(env, gym.vector.VectorEnv)
+
+    def run() -> None:
+        for action in actions:
+            _, _, terminated, truncated, _ = env.step(action)
+            if not resets_itself and (terminated or truncated):
+                env.reset()
+
+    return run
+
+
+def _under(rule: Any, env: Any, steps: int) -> Callable[[], None]:
+    """It replays one long seeded run, so the line fills and the policy's own time is left out."""
+    policy, seen, actions = rule(env.unwrapped.line), env.reset(seed=0)[0], []
+    for _ in range(steps):
+        actions.append(policy.predict(seen)[0])
+        seen, *_, info = env.step(actions[-1])
+
+    def run() -> None:
+        env.reset(seed=0)
+        for action in actions:
+            env.step(action)
+        if env.unwrapped.state != info["state"]:
+            raise SystemExit("the replay left the recorded run")
+
+    return run
+
+
+def _row(work: str, ours: Callable[[], None], theirs: Callable[[], None], steps: int) -> list[str]:
+    us, them = (steps / seconds / 1e6 for seconds in best_times(ours, theirs))
+    return [work, f"{us:.3g}M steps/s", f"CartPole {them:.3g}M", f"{us / them:.1f}x"]
+
+
+def single(steps: int = 50_000) -> Rows:
+    cartpole = _at_random(gym.make("CartPole-v1"), steps)
+    yield _row("`step`, default line", _at_random(gym.make("TandemFlex-v0"), steps), cartpole, steps)
+    for name, rule in (("plant", price_policy), ("mill", stay_policy)):
+        env = gym.make("TandemFlex-v0", preset=name, max_episode_steps=steps + 1)
+        yield _row(f"`step`, `{name}`", _under(rule, env, steps), cartpole, steps)
+
+
+def vector(steps: int = 1100) -> Rows:
+    cartpole = _at_random(gym.make_vec("CartPole-v1", _COPIES), steps)
+    for label, name in (("default line", "paper"), ("`shop`", "shop"), ("`plant`", "plant")):
+        ours = _at_random(gym.make_vec("TandemFlex-v0", _COPIES, preset=name), steps)
+        yield _row(f"`make_vec`, {_COPIES:,} copies, {label}", ours, cartpole, steps * _COPIES)
+
+
+class _Stopwatch(VecEnvWrapper):
+    seconds = rewards = 0.0
+
+    def reset(self) -> Any:
+        return self.venv.reset()
+
+    def step_wait(self) -> Any:
+        seconds, result = timed(self.venv.step_wait)
+        self.seconds += seconds
+        self.rewards += float(result[1].sum())
+        return result
+
+    def env_method(self, *args: Any, **kwargs: Any) -> Any:
+        seconds, result = timed(partial(self.venv.env_method, *args, **kwargs))
+        self.seconds += seconds
+        return result
+
+
+def rollouts() -> Rows:
+    watches = []
+    for env in (TandemFlexVecEnv(num_envs=256), DummyVecEnv([partial(gym.make, "TandemFlex-v0")] * 256)):
+        model = MaskablePPO(
+            "MlpPolicy", watch := _Stopwatch(env), n_steps=256, batch_size=4096, n_epochs=1, seed=0
+        )
+        model.learn(1)
+        watch.seconds = 0.0
+        model.learn(4 * 256 * 256, reset_num_timesteps=False)
+        watches.append(watch)
+    agree(watches[0].rewards, watches[1].rewards, 0, "the two rollouts")
+    us, them = (1e6 * watch.seconds / (4 * 256) for watch in watches)
+    work = "MaskablePPO rollouts, 256 copies: step and masks"
+    yield [work, f"{us:.0f} µs a step", f"`DummyVecEnv` {them:,.0f} µs", f"{them / us:.0f}x"]
+
+
+SECTIONS: dict[str, Callable[[], Rows]] = {"step": single, "vector": vector, "rollouts": rollouts}

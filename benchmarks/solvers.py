@@ -1,0 +1,122 @@
+"""`solve` beside other solvers, which are also a second opinion. Only a peer's solving is timed."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
+from statistics import geometric_mean
+from typing import Any, NamedTuple
+
+import mdpsolver
+import mdptoolbox.mdp
+import numpy as np
+import stormpy
+from scipy import sparse
+
+from tandem_baselines import evaluate, solve
+from tandem_env import Line, model_arrays, preset
+from timing import Rows, agree, best_times, timed
+
+_LINES = 20
+
+
+class _Choices(NamedTuple):
+    """A row for each action that the mask allows, state by state. `starts` are the states' first rows."""
+
+    transitions: Any
+    rewards: np.ndarray
+    assignments: np.ndarray
+    starts: list[int]
+    states: np.ndarray
+
+
+def _choices(line: Line) -> _Choices:
+    model = model_arrays(line)
+    states, actions = np.nonzero(model.mask)
+    transitions = sparse.vstack(model.transitions, "csr")[actions * len(model.states) + states]
+    transitions.sort_indices()
+    starts = [0, *model.mask.sum(axis=1).cumsum().tolist()]
+    return _Choices(
+        transitions, model.rewards[states, actions], model.assignments[actions], starts, model.states
+    )
+
+
+def _mdpsolver(line: Line) -> tuple[float, float]:
+    """Each peer returns its seconds and its throughput."""
+    choices = _choices(line)
+    rows = choices.transitions.tolil()
+
+    def by_state(entries: Any) -> list[Any]:
+        return [entries[start:stop].tolist() for start, stop in pairwise(choices.starts)]
+
+    peer = mdpsolver.model()
+    peer.mdp(
+        rewards=by_state(choices.rewards), tranMatProbs=by_state(rows.data), tranMatColumns=by_state(rows.rows)
+    )
+    seconds, _ = timed(
+        partial(peer.solve, algorithm="mpi", tolerance=1e-8, criterion="average", parallel=False)
+    )
+    chosen = choices.assignments[np.add(choices.starts[:-1], peer.getPolicy())]
+    table = dict(zip(map(tuple, choices.states.tolist()), chosen, strict=True))
+    return seconds, evaluate(line, table.get).throughput
+
+
+def _storm(line: Line) -> tuple[float, float]:
+    choices = _choices(line)
+    entries = choices.transitions.tocoo()
+    builder = stormpy.SparseMatrixBuilder(force_dimensions=False, has_custom_row_grouping=True)
+    builder.add_next_values(
+        entries.row.tolist(), entries.col.tolist(), entries.data.tolist(), choices.starts[:-1]
+    )
+    labels = stormpy.storage.StateLabeling(line.n_states)
+    labels.add_label("init")
+    labels.add_label_to_state("init", 0)
+    rewards = {"jobs": stormpy.SparseRewardModel(optional_state_action_reward_vector=choices.rewards.tolist())}
+    peer = stormpy.storage.SparseMdp(stormpy.SparseModelComponents(builder.build(), labels, rewards))
+    question = stormpy.parse_properties("Rmax=? [LRA]")[0]
+    seconds, answer = timed(partial(stormpy.model_checking, peer, question))
+    return seconds, answer.at(0) * line.uniformization_rate
+
+
+def _pymdptoolbox(line: Line) -> tuple[float, float]:
+    model = model_arrays(line)
+    with warnings.catch_warnings(action="ignore"):
+        peer = mdptoolbox.mdp.RelativeValueIteration(model.transitions, model.rewards, 1e-8, 10**6)
+    return timed(peer.run)[0], peer.average_reward * model.uniformization_rate
+
+
+_PEERS = {"mdpsolver": _mdpsolver, "Storm": _storm, "pymdptoolbox": _pymdptoolbox}
+
+
+def _compared(label: str, lines: Sequence[Line], peers: Sequence[str], repeats: int) -> Rows:
+    times = []
+    for line in lines:
+        optimum = solve(line).throughput
+        times.append(best_times(partial(solve, line), repeats=3))
+        for peer in peers:
+            seconds, theirs = min(_PEERS[peer](line) for _ in range(repeats))
+            agree(theirs / optimum, 1, 2e-6, f"solve and {peer}")
+            times[-1].append(seconds)
+    us, *others = (1e3 * geometric_mean(column) for column in zip(*times, strict=True))
+    for peer, them in zip(peers, others, strict=True):
+        work = f"`solve`, {label}, {lines[0].n_states:,} states"
+        yield [work, f"{us:.3g} ms", f"{peer} {them:,.1f} ms", f"{them / us:.0f}x"]
+
+
+def papers_lines() -> Rows:
+    for buffers, peers, repeats in (
+        ((10, 10), ["mdpsolver", "Storm", "pymdptoolbox"], 3),
+        ((3, 3, 3, 3), ["mdpsolver", "Storm"], 3),
+        ((100, 100), ["mdpsolver", "Storm"], 1),
+    ):
+        random = np.random.default_rng(0)
+        lines = [Line(random.uniform(0.5, 2.5, (2, len(buffers) + 1)), buffers) for _ in range(_LINES)]
+        yield from _compared(f"buffers {buffers}", lines, peers, repeats)
+
+
+def floors() -> Rows:
+    for name, repeats in (("shop", 3), ("walk", 3), ("yard", 1)):
+        yield from _compared(f"`{name}`", [preset(name)], ["mdpsolver", "Storm"], repeats)
+
+
+SECTIONS: dict[str, Callable[[], Rows]] = {"solve": papers_lines, "floors": floors}
