@@ -18,7 +18,7 @@ import numpy as np
 
 from tandem_env._model.line import Line, checked_line, rate_table
 from tandem_env._model.programmes import matrix_of
-from tandem_env._support import Array, compiled
+from tandem_env._support import Array, compiled, inlined
 
 _IMPRECISE = "the allocation LP lost its precision on these rates; bring the extreme ones closer"
 
@@ -103,38 +103,59 @@ def _allocate_with_scipy(
 @compiled
 def allocate(rates: Array) -> tuple[float, Array, Array]:
     """The bound, shares and prices. The bound comes from the prices, so rounding cannot lower it."""
-    servers, stations = rates.shape
-    who, where = np.nonzero(rates)
-    skills, rows = len(who), stations + servers
+    (servers, stations), skills = rates.shape, 0
+    for rate in rates.flat:
+        skills += rate > 0
+    rows = stations + servers
     # Columns: each skill's flow of jobs, the throughput, the slacks, the right side. Last row: profits.
-    table = np.zeros((rows + 1, skills + rows + 2))
-    unit = rates.sum(axis=0).min()
-    for skill in range(skills):
-        table[where[skill], skill] = -1.0
-        table[stations + who[skill], skill] = unit / rates[who[skill], where[skill]]
-    basis = np.arange(skills + 1, skills + 1 + rows)
-    for row in range(rows):
-        table[row, skills] = row < stations
-        table[row, basis[row]] = 1.0
-        table[row, -1] = row >= stations
-    table[rows, skills] = 1.0
+    table, basis = np.zeros((rows + 1, skills + rows + 2)), np.empty(rows, np.int64)
+    shares, prices = np.zeros((servers, stations)), np.empty(stations)
+    unit = _set_up(rates, skills, table, basis)
     _simplex(table, basis)
+    return _read_off(rates, unit, table, basis, shares, prices), shares, prices
 
-    shares, prices = np.zeros((servers, stations)), np.zeros(stations)
-    for row in range(rows):
-        if basis[row] < skills:
-            i, j = who[basis[row]], where[basis[row]]
-            shares[i, j] = min(max(table[row, -1], 0.0) * unit / rates[i, j], 1.0)
+
+@inlined
+def _set_up(rates: Array, skills: int, table: Array, basis: Array) -> float:
+    """Return the unit of flow: all servers' rate at the station where that is least."""
+    (servers, stations), unit, skill = rates.shape, np.inf, 0
     for j in range(stations):
-        prices[j] = max(0.0, -table[rows, skills + 1 + j])
-    prices /= prices.sum()
-    bound = 0.0
+        total = 0.0
+        for i in range(servers):
+            total += rates[i, j]
+        unit = min(unit, total)
     for i in range(servers):
-        bound += (rates[i] * prices).max()
-    return bound, shares, prices
+        for j in range(stations):
+            if rates[i, j] > 0:
+                table[j, skill], table[stations + i, skill], skill = -1.0, unit / rates[i, j], skill + 1
+    for row in range(len(basis)):
+        basis[row] = skills + 1 + row
+        table[row, skills], table[row, basis[row]], table[row, -1] = row < stations, 1.0, row >= stations
+    table[-1, skills] = 1.0
+    return unit
 
 
-@compiled
+@inlined
+def _read_off(rates: Array, unit: float, table: Array, basis: Array, shares: Array, prices: Array) -> float:
+    skills, skill, total, bound = table.shape[1] - len(basis) - 2, 0, 0.0, 0.0
+    for j in range(len(prices)):
+        prices[j] = max(0.0, -table[-1, skills + 1 + j])
+        total += prices[j]
+    for j in range(len(prices)):
+        prices[j] /= total
+    for i in range(len(rates)):
+        most = 0.0
+        for j in range(len(prices)):
+            most = max(most, rates[i, j] * prices[j])
+            for row in range(len(basis) * (rates[i, j] > 0)):
+                if basis[row] == skill:
+                    shares[i, j] = min(max(table[row, -1], 0.0) * unit / rates[i, j], 1.0)
+            skill += rates[i, j] > 0
+        bound += most
+    return bound
+
+
+@inlined
 def _simplex(table: Array, basis: Array) -> None:
     rows, columns = len(basis), table.shape[1] - 1
     for pivots in range(200 * rows):

@@ -44,11 +44,13 @@ def on_one_core(task: Callable[[], _Result]) -> _Result:
 
 
 def in_parts(work: Callable[[int, int], _Result], size: int, threads: int) -> list[_Result]:
-    """`work(start, stop)` on parts of a range that do not depend on each other."""
+    """`work(start, stop)` on parts of a range that do not depend on each other. The parts are always the same."""
+    starts = range(0, size, _PART)
+    stops = [*starts[1:], size]
     if threads == 1:
-        return [work(0, size)]
+        return list(map(work, starts, stops))
     with _pool(threads) as pool:
-        return list(pool.map(lambda start: work(start, min(start + _PART, size)), range(0, size, _PART)))
+        return list(pool.map(work, starts, stops))
 
 
 def staggered(work: Callable[[int, int, int], None], passes: int, size: int, lag: int, threads: int) -> None:

@@ -47,14 +47,19 @@ def list_structures(possible: Array, skills: int) -> Array:
 @compiled
 def structure_bounds(rates: Array, masks: Array) -> Array:
     """By the paper's LP. Frictions can only lower the optimum, so these hold with them too."""
-    return np.array([allocate(rates * mask)[0] for mask in masks])
+    bounds = np.empty(len(masks))
+    for place, mask in enumerate(masks):
+        bounds[place] = allocate(rates * mask)[0]
+    return bounds
 
 
-def best_throughput(space: StateSpace, rates: Array, masks: Array, to_beat: float = 0.0) -> float:
+def best_throughput(
+    space: StateSpace, rates: Array, masks: Array, tolerance: float, to_beat: float = 0.0
+) -> float:
     """The highest optimum among the structures, or `to_beat`. It skips those whose LP bound cannot win."""
     bounds, best = structure_bounds(rates, masks), to_beat
-    for place in np.argsort(-bounds).tolist():
+    for place in (-bounds).argsort().tolist():
         if bounds[place] <= best:
             break
-        best = max(best, optimal_throughput(space, rates * masks[place], best))
+        best = max(best, optimal_throughput(space, rates * masks[place], tolerance, best))
     return best

@@ -15,6 +15,7 @@ from tandem_env._model import StateSpace
 from tandem_env._support import Array, compiled
 
 MAX_ENTRIES = 60_000_000  # in each triangle; an entry costs 24 bytes in all
+LEAK = 1e-200  # slower than anything a line does, so this is the limit of a long run
 _WORK_PER_CALL = 2e8  # Python regains control this often, so Ctrl-C works
 
 
@@ -56,7 +57,7 @@ def _pattern(space: StateSpace) -> Pattern | None:
     ).astype(np.int32)
     turn = np.full(len(space) + 1, -1, np.int32)  # the extra entry maps "no successor" to itself
     turn[order] = np.arange(len(space))
-    targets = turn[space.successors[order]]
+    targets = np.ascontiguousarray(turn[space.successors[order]])
     earlier = np.full((len(space), 2 * targets.shape[1]), -1, np.int32)
     # Several moves can lead to one state, but each has its reverse, so none is lost here.
     for event, target in enumerate(targets.T):
@@ -83,6 +84,15 @@ def factor(pattern: Pattern, speeds: Array, leak: float) -> Factors:
         _eliminate(pattern, factors, speeds, start, stop)
         start = stop
     return factors
+
+
+@compiled
+def small_time_shares(pattern: Pattern, speeds: Array) -> Array:
+    """`factor` and `time_shares` for compiled callers. Ctrl-C cannot stop it, so keep it to small lines."""
+    size, entries = len(pattern.order), len(pattern.lower)
+    factors = Factors(np.empty(entries), np.empty(entries), np.empty(size), np.full(size, LEAK))
+    _eliminate(pattern, factors, speeds, np.int64(0), size)
+    return time_shares(pattern, factors)
 
 
 @compiled

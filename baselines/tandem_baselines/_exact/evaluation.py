@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
+
+import numpy as np
 
 from tandem_baselines._exact.bellman import event_worths
+from tandem_baselines._exact.elimination import Pattern, pattern_for, small_time_shares
 from tandem_baselines._exact.long_run import occupancy
 from tandem_baselines._exact.solver import Solution
 from tandem_baselines._exact.time_use import TimeUse
 from tandem_baselines._policies import Policy, decider, tabulate
 from tandem_env import Line
-from tandem_env._model import Decisions, Rulebook, StateSpace, event_rates, rulebook, state_space
-from tandem_env._support import Array
+from tandem_env._model import Decisions, StateSpace, event_rates, rulebook, server_clock, state_space
+from tandem_env._support import Array, compiled
 
 
 @dataclass(frozen=True)
@@ -38,19 +41,21 @@ class Evaluation:
     down: tuple[float, ...] = ()
 
 
-def evaluate(line: Line, policy: Any) -> Evaluation:
+def evaluate(line: Line, policy: Any, *, threads: int | None = None) -> Evaluation:
     """Evaluate a `Policy`, an agent, or any function from a state to an assignment.
 
     A function that randomizes returns `{assignment: probability}`, drawn anew at every tick.
+    `threads` are as for `solve`.
     """
     space = state_space(line)
     decisions = decider(line, policy)(space.states, space.operating)
     speeds = event_rates(rulebook(line), space.states, space.operating, decisions)
-    shares = occupancy(space, speeds)
-    throughput, use = _throughput(shares, speeds[:, line.n_stations - 1]), TimeUse(line)
+    shares = occupancy(space, speeds, threads=threads)
+    throughput, use = float((shares * speeds[:, line.n_stations - 1]).sum()), TimeUse(line)
     del speeds
-    use.add(space.states, (space.blocked, space.operating), decisions, shares)
-    return Evaluation(throughput, **use.figures())
+    use.add(space.states, decisions, shares)
+    # Below this is only what the leak leaves of a stalled line.
+    return Evaluation(throughput if throughput > 1e-150 else 0.0, **use.figures())
 
 
 def compare(line: Line, policies: Mapping[str, Policy], optimal: float) -> list[dict[str, Any]]:
@@ -60,9 +65,20 @@ def compare(line: Line, policies: Mapping[str, Policy], optimal: float) -> list[
 
 
 def table_throughput(space: StateSpace, rates: Array, decisions: Array) -> float:
-    """The throughput alone, on bare arrays, for sweeps."""
-    speeds = event_rates(Rulebook(rates, None, space.columns), space.states, space.operating, decisions)
-    return _throughput(occupancy(space, speeds), speeds[:, -1])
+    """The throughput alone, on bare arrays, for sweeps over small lines of the paper's kind."""
+    return _table_throughput(cast(Pattern, pattern_for(space)), rates, space.states, space.operating, decisions)
+
+
+@compiled
+def _table_throughput(pattern: Pattern, rates: Array, states: Array, operating: Array, assignments: Array) -> float:
+    speeds, throughput = np.zeros(operating.shape), 0.0
+    for row, assignment in enumerate(assignments):
+        for server in range(len(rates)):
+            _, j, rate = server_clock(rates, None, states[row], operating[row], assignment, server)
+            speeds[row, j] += rate
+    for row, share in enumerate(small_time_shares(pattern, speeds)):
+        throughput += share * speeds[row, -1]
+    return throughput
 
 
 def state_losses(line: Line, decisions: Decisions, best: Solution) -> tuple[Array, Array]:
@@ -81,8 +97,3 @@ def exact_worths(line: Line, best: Solution, states: Array) -> Array:
     """(states, events): what each event is worth under the optimum's values."""
     space = state_space(line)
     return event_worths(space.successors, best._values, space.index(states))
-
-
-def _throughput(shares: Array, departures: Array) -> float:
-    throughput = float((shares * departures).sum())
-    return throughput if throughput > 1e-150 else 0.0  # what the leak leaves of a stalled line

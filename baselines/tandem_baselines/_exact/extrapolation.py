@@ -2,40 +2,40 @@
 
 import numpy as np
 
-from tandem_env._support import Array, compiled_in_place
+from tandem_env._support import Array, compiled_in_place, in_parts
 
 
 class Extrapolation:
     """Of the last few steps, it takes the mix whose change is least. The weights sum to 1."""
 
-    def __init__(self, memory: int) -> None:
-        self._memory = memory
-        self._ends: list[Array] = []
-        self._changes: list[Array] = []
-        self._products = np.empty((0, 0))
+    def __init__(self, memory: int, size: int, threads: int) -> None:
+        self._ends, self._changes = np.empty((memory, size)), np.empty((memory, size))
+        self._products, self._steps, self._threads = np.empty((memory, memory)), 0, threads
 
-    def after(self, start: Array, end: Array) -> Array:
-        """Where to start the next step, given the last one."""
-        self._ends = [*self._ends, end.flatten()][-self._memory :]
-        self._changes = [*self._changes, (end - start).ravel()][-self._memory :]
-        count = len(self._changes)
-        products = np.empty((count, count))
-        products[:-1, :-1] = self._products[1:, 1:] if len(self._products) == count else self._products
-        # Not through BLAS, whose sums depend on its threads.
-        products[-1] = products[:, -1] = [np.einsum("s,s", self._changes[-1], old) for old in self._changes]
-        self._products, sizes = products, np.sqrt(products.diagonal())
-        if not sizes.all():
-            return end
-        weights = (
-            np.linalg.solve(products / np.outer(sizes, sizes) + 1e-12 * np.eye(count), 1 / sizes) / sizes
-        )
-        mixed = np.zeros(end.size)
-        for weight, old in zip(weights / weights.sum(), self._ends, strict=True):
-            _add_scaled(mixed, weight, old)
-        return mixed.reshape(end.shape)
+    def restart(self, start: Array, end: Array) -> None:
+        """Given the last step, as flat arrays, overwrite `start` with where to start the next."""
+        newest, self._steps = self._steps % len(self._ends), self._steps + 1
+        ends, changes = self._ends[: self._steps], self._changes[: self._steps]
+        count = len(ends)
+
+        def remember(first: int, stop: int) -> Array:
+            ends[newest, first:stop] = end[first:stop]
+            np.subtract(end[first:stop], start[first:stop], out=changes[newest, first:stop])
+            # Not through BLAS, whose sums depend on its threads.
+            return np.asarray(np.einsum("ks,s->k", changes[:, first:stop], changes[newest, first:stop]))
+
+        products = self._products[:count, :count]
+        products[newest] = products[:, newest] = np.sum(in_parts(remember, len(end), self._threads), axis=0)
+        weights, sizes = np.eye(count)[newest], np.sqrt(products.diagonal())
+        if sizes.all():
+            scaled = products / np.outer(sizes, sizes) + 1e-12 * np.eye(count)
+            weights = np.linalg.solve(scaled, 1 / sizes) / sizes
+        weights /= weights.sum()
+        in_parts(lambda first, stop: _mix(weights, ends, start, first, stop), len(end), self._threads)
 
 
 @compiled_in_place
-def _add_scaled(total: Array, weight: float, part: Array) -> None:
-    for k in range(len(total)):
-        total[k] += weight * part[k]
+def _mix(weights: Array, ends: Array, mixed: Array, first: int, stop: int) -> None:
+    for row, weight in enumerate(weights):
+        for k in range(np.uint64(first), np.uint64(stop)):
+            mixed[k] = (mixed[k] if row else 0.0) + weight * ends[row, k]

@@ -18,7 +18,7 @@ from tandem_env import Line, TooLargeError, capacity
 from tandem_env._model import Rulebook, StateSpace, rulebook, state_space
 from tandem_env._support import Array, one_of, positive_number, threads_for, whole_number
 
-_FACTORINGS_BEFORE_SWITCH = 5  # value iteration gets as much work as these would take
+_FACTORINGS_BEFORE_SWITCH = 3  # value iteration gets as much work as these would take
 
 
 class ConvergenceError(RuntimeError):
@@ -87,17 +87,17 @@ def solve(
     return Solution(found.throughput, found.bounds, policy, found.method, found.iterations, found.values)
 
 
-def optimum(space: StateSpace, rates: Array, tolerance: float = 1e-8) -> Optimum:
+def optimum(space: StateSpace, rates: Array, tolerance: float) -> Optimum:
     """`solve` for the paper's line on bare arrays, for sweeps."""
     return _optimum(
         space, new_search(space, Rulebook(rates, None, space.columns), tolerance), "auto", 100_000, None
     )
 
 
-def optimal_throughput(space: StateSpace, rates: Array, to_beat: float = 0.0) -> float:
+def optimal_throughput(space: StateSpace, rates: Array, tolerance: float, to_beat: float = 0.0) -> float:
     """Its throughput alone, or perhaps 0 if that is below `to_beat`."""
-    found = first_rounds(space, rates, 1e-8, to_beat)
-    return optimum(space, rates).throughput if found is None else found
+    found = first_rounds(space, rates, tolerance, to_beat)
+    return optimum(space, rates, tolerance).throughput if found is None else found
 
 
 def _optimum(

@@ -1,57 +1,46 @@
 """Sweeps under a fixed policy, and the correction to the values that they add up to."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from tandem_baselines._exact.bellman import Search, add_to_value
+from tandem_baselines._exact.chains import Chain
 from tandem_env._model import clock, count_clocks
 from tandem_env._support import Array, compiled_in_place, inlined
 
 
-class Jumps(NamedTuple):
-    """The present policy's chain: where each state leads, with what chances, and the mean time it lasts.
-
-    The chances only shape a correction, which the next round corrects in turn, so they need few digits.
-    """
-
-    targets: Array
-    chances: Array
-    holding: Array
-
-
-def new_jumps(search: Search) -> Jumps:
+def new_chain(search: Search) -> Chain:
+    """With room for a jump for each clock."""
     shape = len(search.gains), count_clocks(search.book.rates, search.book.frictions)
-    return Jumps(np.empty(shape, np.uint32), np.empty(shape, np.float32), np.empty(shape[0]))
+    return Chain(np.empty(shape, np.int32), np.empty(shape), np.empty(shape[0]))
 
 
 @compiled_in_place
 def prepare_sweeps(
-    search: Search, frictions: Array | None, jumps: Jumps, throughput: float, start: int, stop: int
+    search: Search, frictions: Array | None, chain: Chain, throughput: float, start: int, stop: int
 ) -> None:
     """Describe the states whose assignment changed, and turn each gain into the surplus of one visit."""
     for row in range(np.uint64(start), np.uint64(stop)):
         if search.changed[row]:
             search.changed[row] = False
-            _describe(search, frictions, jumps, row)
-        search.gains[row] = (search.gains[row] - throughput) * jumps.holding[row]
+            _describe(search, frictions, chain, row)
+        search.gains[row] = (search.gains[row] - throughput) * chain.holding[row]
 
 
 @inlined
-def _describe(search: Search, frictions: Array | None, jumps: Jumps, row: int) -> None:
+def _describe(search: Search, frictions: Array | None, chain: Chain, row: int) -> None:
     rates, columns = search.book.rates, search.book.columns
     state, operating, assignment = search.states[row], search.operating[row], search.assignments[row]
-    targets, chances, total = jumps.targets[row], jumps.chances[row], 0.0
+    targets, chances, total = chain.targets[row], chain.chances[row], 0.0
     for number in range(len(targets)):
         kind, j, rate = clock(rates, frictions, state, operating, assignment, number)
         targets[number] = search.successors[row, columns[kind, j]] if rate else 0
         if frictions is not None and number == len(rates) - 1 and total + rate == 0 and _has_work(operating):
             # Servers that all wait might wait for ever. A jump back to the state lets a sweep pass on.
             targets[number], rate = row, search.bound
-        chances[number], total = rate / search.bound, total + rate
-    jumps.holding[row] = 1 / total
+        chances[number], total = rate, total + rate
+    chain.holding[row] = 1 / total
     for number in range(len(targets)):
-        chances[number] *= search.bound / total
+        chances[number] *= chain.holding[row]
 
 
 @inlined
@@ -63,19 +52,19 @@ def _has_work(operating: Array) -> bool:
 
 
 @compiled_in_place
-def sweep(jumps: Jumps, rewards: Array, sums: Array, start: int, stop: int) -> None:
+def sweep(chain: Chain, rewards: Array, sums: Array, start: int, stop: int) -> None:
     """Each state's sum becomes its reward plus the mean sum of where it leads."""
-    targets, chances, _ = jumps
+    targets, chances, _ = chain
     states = range(np.uint64(start), np.uint64(stop))
     if targets.shape[1] == 2:  # the paper's case, unrolled
         for state in states:
-            first = chances[state, 0] * sums[targets[state, 0]]
-            sums[state] = rewards[state] + first + chances[state, 1] * sums[targets[state, 1]]
+            first = chances[state, 0] * sums[np.uint32(targets[state, 0])]
+            sums[state] = rewards[state] + first + chances[state, 1] * sums[np.uint32(targets[state, 1])]
         return
     for state in states:
         total = rewards[state]
         for number in range(targets.shape[1]):
-            total += chances[state, number] * sums[targets[state, number]]
+            total += chances[state, number] * sums[np.uint32(targets[state, number])]
         sums[state] = total
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tandem_env import Line
-from tandem_env._model import ARRIVE, Decisions, count_events, effort, layout_of, rulebook
+from tandem_env._model import ARRIVE, Decisions, buffer_sizes, count_events, effort, layout_of, rulebook
 from tandem_env._support import Array, compiled_in_place
 
 
@@ -17,14 +17,14 @@ class TimeUse:
         self._entries, self._time = np.zeros(self._layout.width), 0.0
         self._blocked, self._starved = np.zeros(line.n_stations), np.zeros(line.n_stations)
 
-    def add(self, states: Array, flags: tuple[Array, Array], decisions: Decisions, times: Array) -> None:
-        """`flags` are the states' blocked and operating stations."""
-        speeds, working = effort(self._book, states, flags[1], decisions, times)
+    def add(self, states: Array, decisions: Decisions, times: Array) -> None:
+        blocked, operating = self._layout.flags(states, buffer_sizes(self._line))
+        speeds, working = effort(self._book, states, operating, decisions, times)
         self._working += working
         if self._layout.posts:
             self._events[:-1] += times @ speeds
         self._time += float(times.sum())
-        _add_states(states, flags[0], times, self._entries, self._blocked, self._starved)
+        _add_states(states, blocked, times, self._entries, self._blocked, self._starved)
 
     def figures(self) -> dict[str, Any]:
         """Those of `Evaluation`, but for the throughput."""

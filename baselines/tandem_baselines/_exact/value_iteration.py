@@ -19,18 +19,18 @@ from itertools import count
 import numpy as np
 
 from tandem_baselines._exact.bellman import Search, Step, event_worths, priced_values
+from tandem_baselines._exact.chains import Chain
 from tandem_baselines._exact.improvement import improve, improve_each_server
 from tandem_baselines._exact.sweeps import (
-    Jumps,
     choosing_sweep,
     correct_by_jobs,
     correct_by_time,
-    new_jumps,
+    new_chain,
     prepare_sweeps,
     sweep,
 )
 from tandem_env._model import Rulebook, StateSpace, has_moves
-from tandem_env._support import Array, compiled, compiled_in_place, in_parts, inlined, staggered
+from tandem_env._support import Array, compiled, compiled_in_place, in_parts, staggered
 
 ROUNDS_TO_NARROW = 40
 _MOST_QUICK_STATES = 5000  # beyond this, returning to Python after each sweep costs next to nothing
@@ -44,13 +44,13 @@ def round_work(space: StateSpace, rates: Array) -> int:
 
 def value_iteration(space: StateSpace, search: Search, most_rounds: int) -> Generator[Step, None, None]:
     """Improve the search without end, and yield the bounds as they change."""
-    jumps, sums, throughput = new_jumps(search), np.empty((2, len(space))), search.bound
-    narrowest, narrowed_at, setbacks, done = np.inf, 0, 0, 0
+    chain, sums, throughput = new_chain(search), np.empty((2, len(space))), search.bound
+    narrowest, narrowed_at, setbacks = np.inf, 0, 0
     if search.book.frictions is None and len(space) <= _MOST_QUICK_STATES:
         limits = min(ROUNDS_TO_NARROW, most_rounds), _usual_sweeps(space)
-        low, high, throughput, done = _quick_rounds(search, jumps, sums, *limits, 0.0)
+        low, high, throughput, done = _quick_rounds(search, chain, sums, *limits, 0.0)
         yield Step(low, high, done, "value_iteration")
-    rounds = _Rounds(space, search, jumps, sums, throughput)
+    rounds = _Rounds(space, search, chain, sums, throughput)
     for number in count():
         low, high = rounds.improve(keep=number == 0 and has_moves(search.book.frictions))
         yield Step(low, high, min(number, 1), "value_iteration")
@@ -58,12 +58,12 @@ def value_iteration(space: StateSpace, search: Search, most_rounds: int) -> Gene
             narrowest, narrowed_at = high - low, number
         elif number - narrowed_at >= ROUNDS_TO_NARROW:
             setbacks, narrowed_at = setbacks + 1, number
-        rounds.correct(low, high, _sweeps_in_round(_usual_sweeps(space), done + number), setbacks)
+        rounds.correct(low, high, number, setbacks)
 
 
 class _Rounds:
-    def __init__(self, space: StateSpace, search: Search, jumps: Jumps, sums: Array, throughput: float) -> None:
-        self._space, self._search, self._jumps, self._sums = space, search, jumps, sums
+    def __init__(self, space: StateSpace, search: Search, chain: Chain, sums: Array, throughput: float) -> None:
+        self._space, self._search, self._chain, self._sums = space, search, chain, sums
         self._throughput, self._times = throughput, np.empty((2, 0))
         self._changes, self._setbacks = 0, -1  # since the times were added up, and at that moment
 
@@ -73,11 +73,11 @@ class _Rounds:
         self._changes += changes
         return low, high
 
-    def correct(self, low: float, high: float, sweeps: int, setbacks: int) -> None:
-        search, sums = self._search, self._sums
+    def correct(self, low: float, high: float, number: int, setbacks: int) -> None:
+        search, sums, sweeps = self._search, self._sums, _usual_sweeps(self._space)
         frictions = search.book.frictions
         in_parts(
-            lambda start, stop: prepare_sweeps(search, frictions, self._jumps, self._throughput, start, stop),
+            lambda start, stop: prepare_sweeps(search, frictions, self._chain, self._throughput, start, stop),
             len(self._space),
             search.threads,
         )
@@ -88,10 +88,11 @@ class _Rounds:
                 self._add_up(search.gains, sums, sweeps, False)
             self._throughput = correct_by_jobs(search.values, sums, self._throughput, low, high)
             return
+        sweeps = sweeps * min(2 + number, 8) // 4  # the first policies are poor, and not worth knowing well
         sweeps, careful = sweeps * 2 ** min(setbacks, 6), setbacks > 0
         if setbacks != self._setbacks or self._changes > _STALE_PART * len(self._space) * (not careful):
             self._times, self._changes, self._setbacks = np.empty_like(sums), 0, setbacks
-            self._add_up(self._jumps.holding, self._times, sweeps, careful)
+            self._add_up(self._chain.holding, self._times, sweeps, careful)
         self._add_up(search.gains, sums, sweeps, careful)
         self._throughput += correct_by_time(search.values, sums, self._times)
 
@@ -103,7 +104,7 @@ class _Rounds:
         def one_sweep(number: int, start: int, stop: int) -> None:
             if careful or number == sweeps - 1:
                 before[start:stop] = now[start:stop]
-            sweep(self._jumps, rewards, now, start, stop)
+            sweep(self._chain, rewards, now, start, stop)
             if careful:
                 now[:] = (now + before) / 2
 
@@ -121,7 +122,7 @@ class _Rounds:
 
 @compiled_in_place
 def _quick_rounds(
-    search: Search, jumps: Jumps, sums: Array, rounds: int, usual: int, to_beat: float
+    search: Search, chain: Chain, sums: Array, rounds: int, sweeps: int, to_beat: float
 ) -> tuple[float, float, float, int]:
     """Plain rounds on the paper's line in one call, until the optimum is found or is below `to_beat`.
 
@@ -132,14 +133,13 @@ def _quick_rounds(
         low, high, _ = improve_each_server(search, throughput, first, size)
         if high - low <= search.tolerance * low or used == rounds or high < to_beat:
             break
-        prepare_sweeps(search, None, jumps, throughput, first, size)
+        prepare_sweeps(search, None, chain, throughput, first, size)
         for state in range(size):
             sums[0, state] = 0.0
-        sweeps = _sweeps_in_round(usual, used)
         for number in range(sweeps):
             for state in range(size * (number == sweeps - 1)):
                 sums[1, state] = sums[0, state]
-            sweep(jumps, search.gains, sums[0], first, size)
+            sweep(chain, search.gains, sums[0], first, size)
         throughput = correct_by_jobs(search.values, sums, throughput, low, high)
     return low, high, throughput, used
 
@@ -162,9 +162,9 @@ def _first_rounds(
     (values, bound), shape = priced_values(states, rates), (len(states), len(rates))
     guess = values, np.zeros(shape, np.uint8), np.empty(len(states)), np.ones(len(states), np.bool_)
     search = Search(Rulebook(rates, None, columns), states, operating, successors, bound, tolerance, 1, *guess)
-    jumps = Jumps(np.empty(shape, np.uint32), np.empty(shape, np.float32), np.empty(len(states)))
+    chain = Chain(np.empty(shape, np.int32), np.empty(shape), np.empty(len(states)))
     sums = np.empty((2, len(states)))
-    low, high, _, _ = _quick_rounds(search, jumps, sums, np.int64(ROUNDS_TO_NARROW), sweeps, to_beat)
+    low, high, _, _ = _quick_rounds(search, chain, sums, np.int64(ROUNDS_TO_NARROW), sweeps, to_beat)
     if high - low <= tolerance * low:
         return min((low + min(high, bound * (1 + 1e-14))) / 2, bound)
     return 0.0 if high < to_beat else -1.0
@@ -173,9 +173,3 @@ def _first_rounds(
 def _usual_sweeps(space: StateSpace) -> int:
     """Longer buffers take more sweeps to cross."""
     return min(12 + space.places // 8, 200)
-
-
-@inlined
-def _sweeps_in_round(usual: int, number: int) -> int:
-    """From half the usual to twice: the first policies are poor, and not worth knowing well."""
-    return usual * min(2 + number, 8) // 4

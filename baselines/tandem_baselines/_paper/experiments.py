@@ -16,6 +16,7 @@ Experiment = Callable[[np.random.Generator], Array]
 SMALL_BUFFERS = range(5)
 _CASE_MASKS = np.array([skill_mask(skills, 3) for _, skills in CASES.values()])
 _TIE = 1e-7
+_FOR_MEANS, _FOR_GAPS = 1e-6, 1e-8  # tolerances; a mean's sampling error is hundreds of times the first
 
 
 def random_lines(
@@ -41,11 +42,12 @@ def few_skills(stations: int, buffer: int, random: np.random.Generator) -> Array
     """The optimum with the best N skills, the LP's skills, the best N + 1 skills, and all of them."""
     space, rates = space_for(Layout((buffer,) * (stations - 1))), _rates(random, stations)
     chosen = used_skills(rates, allocate(rates)[1])
-    lp = optimal_throughput(space, rates * chosen)
+    lp = optimal_throughput(space, rates * chosen, _FOR_MEANS)
     least, one_more = _structures(stations)
     others = one_more[(one_more != chosen).any(axis=(1, 2))]
-    best = best_throughput(space, rates, others, to_beat=lp)
-    return np.array([best_throughput(space, rates, least), lp, best, optimal_throughput(space, rates)])
+    best = best_throughput(space, rates, others, _FOR_MEANS, to_beat=lp)
+    fewest = best_throughput(space, rates, least, _FOR_MEANS)
+    return np.array([fewest, lp, best, optimal_throughput(space, rates, _FOR_MEANS)])
 
 
 def four_skills(random: np.random.Generator) -> Array:
@@ -60,8 +62,8 @@ def four_skills(random: np.random.Generator) -> Array:
             if (key := table.tobytes()) not in known:
                 known[key] = table_throughput(space, kept, table)
             row[number - 1] = known[key]
-        row[3] = optimal_throughput(space, kept)
-    rows[:, 4] = optimal_throughput(space, rates)
+        row[3] = optimal_throughput(space, kept, _FOR_GAPS)
+    rows[:, 4] = optimal_throughput(space, rates, _FOR_GAPS)
     rows[list(CASES).index(table1_case(rates)), 5] = 1
     return rows
 

@@ -70,15 +70,12 @@ class Simulator:
             advance_once(self.runs, self._world, speeds, self._due, window, waits, self._random)
             visited.append(states)
             decided.append(decisions)
-        self._count(np.concatenate(visited), joined(decided), times.ravel())
+        self._use.add(np.concatenate(visited), joined(decided), times.ravel())
 
     def _ask(self, states: Array) -> tuple[Decisions, Array]:
         operating = operating_flags(self._line, states)
         decisions = self._decide(states, operating)
         return decisions, event_rates(self._world.book, states, operating, decisions)
-
-    def _count(self, states: Array, decisions: Decisions, times: Array) -> None:
-        self._use.add(states, layout_of(self._line).flags(states, self._world.buffers), decisions, times)
 
     def _is_stuck(self, state: Array) -> bool:
         """Moves and breakdowns can go on for ever. See whether any state that they lead to finishes a job."""
@@ -108,7 +105,7 @@ class _Tabulated(Simulator):
 
     def time_use(self) -> TimeUse:
         use, space = TimeUse(self._line), self._space
-        use.add(space.states, (space.blocked, space.operating), self._decisions, self._table.times)
+        use.add(space.states, self._decisions, self._table.times)
         return use
 
     def _advance(self, window: Window, events: int) -> None:
@@ -128,7 +125,7 @@ class Compiled(Simulator):
         logged = advance_by_program(
             self.runs, self._world, self._program, self._log, window, events, self._random
         )
-        self._count(*(part[:logged] for part in self._log))
+        self._use.add(*(part[:logged] for part in self._log))
 
 
 def simulator_for(
