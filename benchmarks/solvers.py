@@ -51,7 +51,9 @@ def _mdpsolver(line: Line) -> tuple[float, float]:
 
     peer = mdpsolver.model()
     peer.mdp(
-        rewards=by_state(choices.rewards), tranMatProbs=by_state(rows.data), tranMatColumns=by_state(rows.rows)
+        rewards=by_state(choices.rewards),
+        tranMatProbs=by_state(rows.data),
+        tranMatColumns=by_state(rows.rows),
     )
     seconds, _ = timed(
         partial(peer.solve, algorithm="mpi", tolerance=1e-8, criterion="average", parallel=False)
@@ -71,7 +73,9 @@ def _storm(line: Line) -> tuple[float, float]:
     labels = stormpy.storage.StateLabeling(line.n_states)
     labels.add_label("init")
     labels.add_label_to_state("init", 0)
-    rewards = {"jobs": stormpy.SparseRewardModel(optional_state_action_reward_vector=choices.rewards.tolist())}
+    rewards = {
+        "jobs": stormpy.SparseRewardModel(optional_state_action_reward_vector=choices.rewards.tolist())
+    }
     peer = stormpy.storage.SparseMdp(stormpy.SparseModelComponents(builder.build(), labels, rewards))
     question = stormpy.parse_properties("Rmax=? [LRA]")[0]
     seconds, answer = timed(partial(stormpy.model_checking, peer, question))

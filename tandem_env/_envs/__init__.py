@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-from tandem_env._envs.batch import Batch
 from tandem_env._envs.codec import AUTO_JOINT_ACTIONS, Codec, single_spaces
 from tandem_env._envs.family_codec import (
     PAIR_TABLES,
@@ -19,6 +18,7 @@ from tandem_env._envs.family_envs import (
     placed_on,
 )
 from tandem_env._envs.features import count_features
+from tandem_env._envs.listed_batch import new_batch
 from tandem_env._envs.listed_ticks import ListedTicks, list_ticks, listed_step
 from tandem_env._envs.multiagent import parallel_env
 from tandem_env._envs.scalar import TandemFlexEnv, placed_at
@@ -35,7 +35,6 @@ __all__ = [
     "AUTO_JOINT_ACTIONS",
     "PAIR_TABLES",
     "REWARDS",
-    "Batch",
     "Codec",
     "FamilyBatch",
     "FamilyCodec",
@@ -57,6 +56,7 @@ __all__ = [
     "list_ticks",
     "listed_step",
     "masks_in",
+    "new_batch",
     "parallel_env",
     "placed_at",
     "placed_on",

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from tandem_env._envs.features import count_features, features, read_features, write_features
+from tandem_env._envs.features import count_features, features, read_features
 from tandem_env._model import (
     Line,
     StateSpace,
@@ -14,20 +14,16 @@ from tandem_env._model import (
     ceiling,
     check_joint_actions,
     count_joint_actions,
-    friction_table,
-    has_moves,
     joint_masks,
     layout_of,
     list_assignments,
-    mark_allowed,
-    mark_operating,
     operating_flags,
     place_values,
     rate_table,
     server_masks,
     state_space,
 )
-from tandem_env._support import Array, TooLargeError, compiled, compiled_in_place, one_of, pickled_part, shown
+from tandem_env._support import Array, TooLargeError, compiled, one_of, pickled_part, shown
 
 AUTO_JOINT_ACTIONS = 4096
 _MASK_TABLE_BYTES = 2**20
@@ -48,10 +44,9 @@ class Codec:
         if self.joint:
             check_joint_actions(line)
         self._layout, self._rates = layout_of(line), rate_table(line)
-        self._buffers, self._frictions = buffer_sizes(line), friction_table(line)
+        self._buffers = buffer_sizes(line)
         self._most = ceiling(self._buffers, False)
         self._width = count_features(self._layout)
-        self._mask_shape = (line.n_servers, line.n_stations + 1)
         self._space: StateSpace | None = None
         if observation_mode == "index":
             try:
@@ -100,16 +95,11 @@ class Codec:
             return features(self._layout, self._buffers, states, operating)
         return states.astype(np.int64, "C") if self._space is None else self._space.index(states)
 
-    def describe(self, state: Array) -> tuple[Any, Array]:
-        """The observation and the int8 mask of one state, faster than a batch of one."""
-        seen, allowed = np.empty(self._width, np.float32), np.empty(self._mask_shape, np.int8)
-        _describe(self._rates, self._frictions, self._buffers, state, seen, allowed)
-        if self.joint:
-            gaps = self._layout.gaps
-            allowed = self.masks(seen[None, gaps : 2 * gaps + 1] > 0)[0].view(np.int8)
-        if self.observation_mode != "features":
-            return self.observations(state[None], seen)[0], allowed
-        return seen, allowed
+    def observation(self, state: Array, features: Array) -> Any:
+        """That of one state, given its features."""
+        return (
+            features if self.observation_mode == "features" else self.observations(state[None], features)[0]
+        )
 
     def states(self, observations: Array, slack: float = 1e-6) -> Array:
         """The inverse of `observations`; it refuses what this line cannot have produced."""
@@ -130,8 +120,8 @@ class Codec:
         actions: Array = assignments @ self._place_values if self.joint else assignments.astype(np.int64)
         return actions
 
-    def assignments(self, actions: Any, count: int) -> Array:
-        """`count` actions as an int64 array (count, M); it refuses any outside the action space."""
+    def checked(self, actions: Any, count: int) -> Array:
+        """`count` actions as an array; it refuses any outside the action space."""
         array = np.asarray(actions)
         shape = (count,) if self.joint else (count, self.line.n_servers)
         limit = self.joint_actions if self.joint else self.line.n_stations + 1
@@ -141,6 +131,11 @@ class Codec:
             if count == 1 and array.ndim and len(array) == 1:
                 raise ValueError(f"the action {shown(array.tolist()[0])} is outside the space; give {wanted}")
             raise ValueError(f"the actions are outside the space; give {count} actions, each {wanted}")
+        return array
+
+    def assignments(self, actions: Any, count: int) -> Array:
+        """The same as a fresh int64 array (count, M)."""
+        array = self.checked(actions, count)
         if self.joint:
             return self.all_assignments.take(array.astype(np.intp, copy=False), axis=0)
         return np.array(array, np.int64, order="C")
@@ -190,18 +185,6 @@ def single_spaces(env: Any) -> tuple[Any, Any]:
         getattr(env, "single_action_space", env.action_space),
         getattr(env, "single_observation_space", env.observation_space),
     )
-
-
-@compiled_in_place
-def _describe(
-    rates: Array, frictions: Array | None, buffers: Array, state: Array, seen: Array, allowed: Array
-) -> None:
-    operating = allowed[
-        -1, 1:
-    ]  # borrowed: the last server's row is written last, each entry after it is read
-    mark_operating(buffers, frictions, state, operating)
-    write_features(buffers, len(rates) * has_moves(frictions), state, operating, seen)
-    mark_allowed(rates, has_moves(frictions), operating, allowed)
 
 
 @compiled

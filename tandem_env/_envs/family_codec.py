@@ -15,7 +15,6 @@ from tandem_env._model import (
     capacity,
     layout_of,
     mark_allowed,
-    operating_flags,
     rate_table,
     shape_of,
 )
@@ -100,9 +99,9 @@ class FamilyCodec(Codec):
         seen = features(self.shape.layout, buffer_sizes(self.line), self.widened(states), operating)
         return np.hstack([seen, np.broadcast_to(self.description, (len(seen), len(self.description)))])
 
-    def describe(self, state: Array) -> tuple[Any, Array]:
-        operating = operating_flags(self.line, state[None])
-        return self.observations(state[None], operating)[0], self.masks(operating)[0].view(np.int8)
+    def observation(self, state: Array, features: Array) -> Any:
+        gaps = len(self.line.buffers)
+        return self.observations(state[None], features[None, gaps : 2 * gaps + 1] > 0)[0]
 
     def _entries(self, observations: Array) -> Array:
         layout = self.shape.layout

@@ -7,7 +7,8 @@ from typing import Any, cast
 import gymnasium as gym
 import numpy as np
 
-from tandem_env._envs.batch import Batch, Outcome, event_code
+from tandem_env._envs.batch import Batch
+from tandem_env._envs.computed_batch import ComputedBatch, Outcome, event_code
 from tandem_env._envs.family_codec import FamilyCodec, masks_of_each
 from tandem_env._envs.features import features
 from tandem_env._envs.scalar import TandemFlexEnv
@@ -103,7 +104,7 @@ def placed_on(env: TandemFlexFamilyEnv, line: Line) -> Iterator[None]:
 
 
 @pickled_part
-class FamilyBatch(Batch):
+class FamilyBatch(ComputedBatch):
     """Each copy has its own line, so the odds have a leading axis, and states are in the family's layout."""
 
     def __init__(self, lines: Lines, copies: int, max_episode_steps: int | None) -> None:
@@ -121,9 +122,9 @@ class FamilyBatch(Batch):
         line = (options or {}).get("line")
         return line and self._lines.task(line)
 
-    def restart(self, which: Array, starts: Sequence[Any] = (None,)) -> None:
+    def _place(self, which: Array, starts: Sequence[Any]) -> None:
         copies = np.flatnonzero(which).tolist()
-        chosen = [starts[copy % len(starts)] for copy in copies]
+        chosen = [starts[copy % len(starts)] if starts else None for copy in copies]
         drawing = np.zeros(self.copies, bool)
         drawing[copies] = [task is None for task in chosen]
         draws = uniforms(self._streams, drawing)
@@ -133,20 +134,21 @@ class FamilyBatch(Batch):
                 table[copy] = part  # type: ignore[index]
             self.bounds[copy] = capacity(task.line).throughput / task.tick_rate
             self._descriptions[copy] = task.codec.description
-            self.states[copy] = task.codec.widened(np.array([task.first_state(None)]))[0]
-        self._begin_episodes(which)
+            self._states[copy] = task.codec.widened(np.array([task.first_state(None)]))[0]
+        self._assignments[which] = 0
+        self._mark_stations()
 
     def observations(self) -> Array:
-        seen = features(self._layout, buffer_sizes(self.task.line), self.states, self.operating)
+        seen = features(self._layout, buffer_sizes(self.task.line), self._states, self._operating)
         return np.hstack([seen, self._descriptions])
 
     def masks(self) -> Array:
-        allowed = masks_of_each(self._odds.chances, self._lines.shape.moves, self.operating)
+        allowed = masks_of_each(self._odds.chances, self._lines.shape.moves, self._operating)
         return joint_masks(allowed) if self.task.codec.joint else allowed
 
     def line_and_state(self, copy: int) -> tuple[Line, State]:
         codec = self.tasks[copy].codec
-        return codec.line, tuple(codec.narrowed(self.states[[copy]])[0].tolist())
+        return codec.line, tuple(codec.narrowed(self._states[[copy]])[0].tolist())
 
     def _wide_odds(self, task: FamilyTask) -> Odds:
         odds = odds_of(
@@ -156,7 +158,7 @@ class FamilyBatch(Batch):
         return odds
 
     def _draw(self, draws: Array, outcome: Outcome) -> Array | None:
-        _draw_each(self._odds, self.states, self.operating, self.assignments, draws, outcome)
+        _draw_each(self._odds, self._states, self._operating, self._assignments, draws, outcome)
         return np.asarray(cast(Array, self._odds.frictions)[0])  # its flags' columns are the same for all
 
 

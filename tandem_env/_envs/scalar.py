@@ -1,37 +1,24 @@
 """The scalar Gymnasium environment."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from operator import itemgetter
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from tandem_env._envs.codec import AUTO_JOINT_ACTIONS, Codec
+from tandem_env._envs.codec import AUTO_JOINT_ACTIONS
 from tandem_env._envs.scene import Scene
+from tandem_env._envs.situations import Outcome, Situation
 from tandem_env._envs.task import RunsTask, Task
-from tandem_env._envs.tick import NOTHING, Odds, drawn_event
 from tandem_env._envs.window import Window
-from tandem_env._model import FINISH, Line, State, buffer_sizes, happen, mark_operating
-from tandem_env._support import Array, compiled_in_place, one_of
+from tandem_env._model import Line, State
+from tandem_env._support import Array, one_of
 
 _MOST_REMEMBERED_STATES = 10_000  # on a larger line, states come back too seldom
 _MOST_OUTCOMES = 100_000
-
-
-class _Situation:
-    """A state as the agent sees it, and the outcomes of ticks from it that have been seen so far."""
-
-    __slots__ = ("entries", "mask", "observation", "outcomes", "state")
-
-    def __init__(self, codec: Codec, entries: Array, state: State) -> None:
-        self.entries, self.state = entries, state
-        self.observation, self.mask = codec.describe(entries)
-        self.outcomes: dict[Any, list[_Outcome]] = {}
-
-
-# For the draws from the first number up to the second: the next state, the reward, and the jobs that left.
-_Outcome = tuple[float, float, _Situation, float, int]
+_INT64 = np.dtype(np.int64)
 
 
 class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
@@ -99,10 +86,11 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
         self._joint, self._actions = task.codec.joint, task.codec.joint_actions
         self._remembers = self.line.n_states <= _MOST_REMEMBERED_STATES
         self._remembers &= not self._joint or self._actions <= AUTO_JOINT_ACTIONS  # each has its mask
-        self._situations: dict[State, _Situation] = {}
+        self._situations: dict[State, Situation] = {}
         self._outcomes_kept = 0
-        self._buffers = buffer_sizes(self.line)
-        self._operating = np.empty(self.line.n_stations, bool)
+        self._choices, self._shape = bytes(range(self.line.n_stations + 1)), (self.line.n_servers,)
+        # Twice as fast as tuple(), but with a single index it would return no tuple.
+        self._rows = itemgetter(*range(self.line.n_servers)) if self.line.n_servers > 1 else tuple
         self._here = self._situation(task.first_state(None))
         self._action: Any = None
         self._departures = 0
@@ -118,23 +106,26 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
         super().reset(seed=seed)
         self._action = None
         self._departures = 0
-        return self._report()
+        return self._here.observation.copy(), self._info()
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        kind = type(action)
-        if not self._joint or (kind is not int and kind is not np.int64) or not 0 <= action < self._actions:
+        if self._joint and type(action) is np.int64:
+            action = int(action)
+        if not self._joint or type(action) is not int or not 0 <= action < self._actions:
             action = self._checked(action)
         draw = (self._np_random or self.np_random).random()
-        for outcome in self._here.outcomes.get(action, ()):
-            if outcome[0] <= draw < outcome[1]:
-                break
+        if not self._remembers:
+            outcome = self._here.tick(self._assignment(action) if self._joint else action, draw)
         else:
-            outcome = self._tick(action, draw)
+            for outcome in self._here.outcomes.get(action, ()):
+                if outcome[0] <= draw < outcome[1]:
+                    break
+            else:
+                outcome = self._new_outcome(action, draw)
         _, _, self._here, reward, left = outcome
         self._departures += left
         self._action = action
-        observation, info = self._report()
-        return observation, reward, False, False, info
+        return self._here.observation.copy(), reward, False, False, self._info()
 
     def action_masks(self) -> Array:
         """The flat boolean mask that sb3-contrib asks for.
@@ -167,48 +158,46 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
         self.__dict__.update(saved)
         self._here = self._situation(saved["_here"])
 
-    def _report(self) -> tuple[Any, dict[str, Any]]:
+    def _info(self) -> dict[str, Any]:
         if self.render_mode == "human":
             self.render()
         here = self._here
         mask = here.mask.copy()
         if self._array_info:
-            return here.observation.copy(), {"state": here.entries.astype(np.int64), "action_mask": mask}
-        info = {"state": here.state, "action_mask": mask if self._joint else tuple(mask)}
-        return here.observation.copy(), info
+            return {"state": here.entries.astype(np.int64), "action_mask": mask}
+        return {"state": here.state, "action_mask": mask if self._joint else self._rows(mask)}
 
     def _checked(self, action: Any) -> int | bytes:
         """A joint action as a number, and a station for each server as a byte each."""
-        if not self._joint and type(action) is np.ndarray and action.dtype.kind in "iu" and action.ndim == 1:
-            with suppress(ValueError):  # the usual case, kept quick
-                stations = bytes(action.tolist())
-                if len(stations) == len(self._here.mask) and max(stations) <= len(self._operating):
-                    return stations
-        assignment = self._task.codec.assignments(np.asarray(action)[None], 1)
-        return int(action) if self._joint else bytes(assignment[0].tolist())
+        if not self._joint and type(action) is np.ndarray and action.dtype is _INT64:
+            try:  # the usual case, kept quick
+                if action.shape == self._shape:
+                    stations = bytes(action.tolist())
+                    if not stations.strip(self._choices):
+                        return stations
+            except ValueError:
+                pass
+        checked = self._task.codec.checked(np.asarray(action)[None], 1)[0]
+        return int(checked) if self._joint else bytes(checked.tolist())
 
     def _assignment(self, action: int | bytes) -> bytes:
         return (
             action if isinstance(action, bytes) else bytes(self._task.codec.all_assignments[action].tolist())
         )
 
-    def _tick(self, action: int | bytes, draw: float) -> _Outcome:
-        here, task = self._here, self._task
-        entries = here.entries.copy()
-        low, high, changed, reward, left = _tick(
-            *task.odds, self._buffers, entries, self._operating, self._assignment(action), draw
+    def _new_outcome(self, action: int | bytes, draw: float) -> Outcome:
+        low, high, fresh, reward, left = Situation(self._task, self.state).tick(
+            self._assignment(action), draw
         )
-        following = self._situation(tuple(entries.tolist()), entries) if changed else here
-        outcome = (low, high, following, reward + (left and task.pays_departures), left)
-        if self._remembers and self._outcomes_kept < _MOST_OUTCOMES:
-            here.outcomes.setdefault(action, []).append(outcome)
+        outcome = low, high, self._situations.setdefault(fresh.state, fresh), reward, left
+        if self._outcomes_kept < _MOST_OUTCOMES:
+            self._here.outcomes.setdefault(action, []).append(outcome)
             self._outcomes_kept += 1
         return outcome
 
-    def _situation(self, state: State, entries: Array | None = None) -> _Situation:
-        if self._remembers and state in self._situations:
-            return self._situations[state]
-        found = _Situation(self._task.codec, np.array(state, np.int32) if entries is None else entries, state)
+    def _situation(self, state: State) -> Situation:
+        """A remembered one is shared, so it must never tick."""
+        found = self._situations.get(state) or Situation(self._task, state)
         if self._remembers:
             self._situations[state] = found
         return found
@@ -222,24 +211,3 @@ def placed_at(env: TandemFlexEnv, state: State) -> Iterator[None]:
         yield
     finally:
         env._here = here
-
-
-@compiled_in_place
-def _tick(
-    chances: Array,
-    frictions: Array | None,
-    prices: Array,
-    reserved: Array,
-    buffers: Array,
-    state: Array,
-    operating: Array,
-    assignment: Any,
-    draw: float,
-) -> tuple[float, float, bool, float, bool]:
-    """It takes `Odds` in pieces, since passing the record would take longer than the tick."""
-    mark_operating(buffers, frictions, state, operating)
-    odds = Odds(chances, frictions, prices, reserved)
-    kind, j, progress, low, high = drawn_event(odds, state, operating, assignment, draw)
-    if kind != NOTHING:
-        happen(frictions, state, len(buffers), kind, j)
-    return low, high, kind != NOTHING, progress, kind == FINISH and j == len(buffers)

@@ -9,6 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from tandem_env._envs.batch import Batch
+from tandem_env._envs.listed_batch import new_batch
 from tandem_env._envs.task import RunsTask, Task
 from tandem_env._support import Array, one_of, whole_number
 
@@ -106,11 +107,11 @@ class TandemFlexVectorEnv(RunsTask, VectorEnv[Any, Any, Any]):
         return tuple(self._batch.frame(copy, self.render_mode) for copy in range(self.num_envs))
 
     def _new_batch(self, copies: int, max_episode_steps: int | None, options: dict[str, Any]) -> Batch:
-        return Batch(Task(**options), copies, max_episode_steps)
+        return new_batch(Task(**options), copies, max_episode_steps)
 
     def _info(self, which: Array) -> dict[str, Any]:
         return {
-            "state": self._batch.states.astype(np.int64),
+            "state": self._batch.states(),
             "_state": which.copy(),
             "action_mask": self._batch.masks().view(np.int8),
             "_action_mask": which.copy(),

@@ -6,6 +6,7 @@ from tandem_env._model.actions import (
     joint_masks,
     list_assignments,
     mark_allowed,
+    mark_joint,
     place_values,
     server_masks,
 )
@@ -141,6 +142,7 @@ __all__ = [
     "line_fields",
     "list_assignments",
     "mark_allowed",
+    "mark_joint",
     "mark_operating",
     "matrix_of",
     "model_arrays",

@@ -64,3 +64,15 @@ def mark_allowed(rates: Array, moves: bool, operating: Array, allowed: Array) ->
 def _mark_all_allowed(rates: Array, moves: bool, operating: Array, allowed: Array) -> None:
     for row in range(len(operating)):
         mark_allowed(rates, moves, operating[row], allowed[row])
+
+
+@inlined
+def mark_joint(allowed: Array, joint: Array) -> None:
+    """`joint_masks` for one state."""
+    joint[0], size = 1, 1
+    for server in range(len(allowed) - 1, -1, -1):
+        for choice in range(allowed.shape[1] - 1, -1, -1):
+            part, flag = joint[choice * size :], allowed[server, choice]
+            for k in range(size):
+                part[k] = joint[k] & flag
+        size *= allowed.shape[1]

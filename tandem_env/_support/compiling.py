@@ -18,7 +18,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def compiled(function: _Function, *, makes_arrays: bool = True) -> _Function:
     """Compile on first call, and keep the machine code on disk where some folder is writable."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=makes_arrays, no_cfunc_wrapper=True)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=makes_arrays, no_cfunc_wrapper=True)(
+        function
+    )
     with suppress(RuntimeError):  # a read-only install and a read-only home
         dispatcher._cache = CodeCache(function)
     return cast(_Function, dispatcher)

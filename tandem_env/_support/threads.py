@@ -44,7 +44,7 @@ def on_one_core(task: Callable[[], _Result]) -> _Result:
 
 
 def in_parts(work: Callable[[int, int], _Result], size: int, threads: int) -> list[_Result]:
-    """`work(start, stop)` on parts of a range that do not depend on each other. The parts are always the same."""
+    """`work(start, stop)` on parts of a range that are independent, and always the same."""
     starts = range(0, size, _PART)
     stops = [*starts[1:], size]
     if threads == 1:

@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from tandem_env import Family, Line, TandemFlexEnv
-from tandem_env._envs import Batch, FamilyBatch, Lines, RunsTask, Task
+from tandem_env._envs import FamilyBatch, Lines, RunsTask, Task, new_batch
 from tandem_env._support import Array, one_of, pickled_part
 
 
@@ -36,7 +36,7 @@ class TandemFlexVecEnv(RunsTask, VecEnv):
     ) -> None:
         self.family = line if isinstance(line, Family) else options.pop("family", None)
         if self.family is None:
-            self._batch = Batch(Task(cast(Line, line), **options), num_envs, max_episode_steps)
+            self._batch = new_batch(Task(cast(Line, line), **options), num_envs, max_episode_steps)
         else:
             self._batch = FamilyBatch(Lines(self.family, options), num_envs, max_episode_steps)
         task = self._batch.task

@@ -110,5 +110,8 @@ def _pack(chain: Chain, closed: Array, places: Array) -> int:
         if closed[state]:
             holding[place] = holding[state]
             for jump in range(targets.shape[1]):
-                targets[place, jump], chances[place, jump] = places[targets[state, jump]], chances[state, jump]
+                targets[place, jump], chances[place, jump] = (
+                    places[targets[state, jump]],
+                    chances[state, jump],
+                )
     return int(places[-1] + 1)

@@ -66,11 +66,15 @@ def compare(line: Line, policies: Mapping[str, Policy], optimal: float) -> list[
 
 def table_throughput(space: StateSpace, rates: Array, decisions: Array) -> float:
     """The throughput alone, on bare arrays, for sweeps over small lines of the paper's kind."""
-    return _table_throughput(cast(Pattern, pattern_for(space)), rates, space.states, space.operating, decisions)
+    return _table_throughput(
+        cast(Pattern, pattern_for(space)), rates, space.states, space.operating, decisions
+    )
 
 
 @compiled
-def _table_throughput(pattern: Pattern, rates: Array, states: Array, operating: Array, assignments: Array) -> float:
+def _table_throughput(
+    pattern: Pattern, rates: Array, states: Array, operating: Array, assignments: Array
+) -> float:
     speeds, throughput = np.zeros(operating.shape), 0.0
     for row, assignment in enumerate(assignments):
         for server in range(len(rates)):

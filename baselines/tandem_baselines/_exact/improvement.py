@@ -69,7 +69,10 @@ def _improve_blocks(
             changes += _take_choices(search, server, first, count, margin, block)
         for k in range(count):
             search.gains[np.uint64(first + k)] = block.gain[k]
-            low, high = min(low, block.gain[k] - block.size[k] * servers * _ROUNDING), max(high, block.most[k])
+            low, high = (
+                min(low, block.gain[k] - block.size[k] * servers * _ROUNDING),
+                max(high, block.most[k]),
+            )
     return low, high * (1 + servers * _ROUNDING), changes
 
 
@@ -133,7 +136,9 @@ def _improve_states(
         for event in range(len(events)):
             successor = search.successors[row, event]
             worth = event_worth(search.values, row, np.uint64(max(successor, 0)), event)
-            worths[np.uint64(events[event, 0]), np.uint64(events[event, 1])] = worth if successor >= 0 else -np.inf
+            worths[np.uint64(events[event, 0]), np.uint64(events[event, 1])] = (
+                worth if successor >= 0 else -np.inf
+            )
         most = best_assignment(rates, frictions, state, worths, margin, best, scratch)
         gain, size = _servers_gain(rates, frictions, state, operating, held, worths)
         # On a tie, a server that can be kept within the mask is.

@@ -21,7 +21,9 @@ _SWEEPS_PER_CHECK = 16
 _MOST_REMEMBERED = 50_000_000
 
 
-def occupancy(space: StateSpace, speeds: Array, tolerance: float = 1e-10, threads: int | None = None) -> Array:
+def occupancy(
+    space: StateSpace, speeds: Array, tolerance: float = 1e-10, threads: int | None = None
+) -> Array:
     work, threads = rough_work(space), threads_for(len(space), threads)
     if work > _CHEAP_WORK:
         shares = _by_sweeps(space, speeds, min(int(work / speeds.size), _MOST_SWEEPS), tolerance, threads)

@@ -62,7 +62,9 @@ def value_iteration(space: StateSpace, search: Search, most_rounds: int) -> Gene
 
 
 class _Rounds:
-    def __init__(self, space: StateSpace, search: Search, chain: Chain, sums: Array, throughput: float) -> None:
+    def __init__(
+        self, space: StateSpace, search: Search, chain: Chain, sums: Array, throughput: float
+    ) -> None:
         self._space, self._search, self._chain, self._sums = space, search, chain, sums
         self._throughput, self._times = throughput, np.empty((2, 0))
         self._changes, self._setbacks = 0, -1  # since the times were added up, and at that moment
@@ -161,7 +163,9 @@ def _first_rounds(
     columns, states, operating, successors = tables
     (values, bound), shape = priced_values(states, rates), (len(states), len(rates))
     guess = values, np.zeros(shape, np.uint8), np.empty(len(states)), np.ones(len(states), np.bool_)
-    search = Search(Rulebook(rates, None, columns), states, operating, successors, bound, tolerance, 1, *guess)
+    search = Search(
+        Rulebook(rates, None, columns), states, operating, successors, bound, tolerance, 1, *guess
+    )
     chain = Chain(np.empty(shape, np.int32), np.empty(shape), np.empty(len(states)))
     sums = np.empty((2, len(states)))
     low, high, _, _ = _quick_rounds(search, chain, sums, np.int64(ROUNDS_TO_NARROW), sweeps, to_beat)
