@@ -121,24 +121,23 @@ class Codec:
         return actions
 
     def checked(self, actions: Any, count: int) -> Array:
-        """`count` actions as an array; it refuses any outside the action space."""
+        """`count` actions as a fresh int64 array; it refuses any outside the action space."""
         array = np.asarray(actions)
         shape = (count,) if self.joint else (count, self.line.n_servers)
         limit = self.joint_actions if self.joint else self.line.n_stations + 1
-        if array.shape != shape or array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= limit:
+        fresh = array.astype(np.int64, "C") if array.shape == shape and array.dtype.kind in "iu" else None
+        if fresh is None or fresh.view(np.uint64).max() >= limit:  # a negative one wraps round
             one = f"a whole number from 0 to {limit - 1}"
             wanted = one if self.joint else f"{one} for each of the {self.line.n_servers} servers"
             if count == 1 and array.ndim and len(array) == 1:
                 raise ValueError(f"the action {shown(array.tolist()[0])} is outside the space; give {wanted}")
             raise ValueError(f"the actions are outside the space; give {count} actions, each {wanted}")
-        return array
+        return fresh
 
     def assignments(self, actions: Any, count: int) -> Array:
-        """The same as a fresh int64 array (count, M)."""
+        """The same with a station for each server: (count, M)."""
         array = self.checked(actions, count)
-        if self.joint:
-            return self.all_assignments.take(array.astype(np.intp, copy=False), axis=0)
-        return np.array(array, np.int64, order="C")
+        return self.all_assignments.take(array, axis=0) if self.joint else array
 
     @cached_property
     def all_assignments(self) -> Array:

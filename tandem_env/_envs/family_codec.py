@@ -79,6 +79,9 @@ class FamilyCodec(Codec):
         self.shape, self.description = shape, describe_line(line, shape)
         wide = shape.layout
         self._columns = [*range(wide.first_flag), *(wide.first_flag + j for j in layout_of(line).breakable)]
+        flags = count_features(wide) - len(wide.breakable)
+        self._own_features = np.array([*range(flags), *(flags + j for j in layout_of(line).breakable)])
+        self._blank = np.append(np.zeros(count_features(wide), np.float32), self.description)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FamilyCodec, (self.line, self.shape, self.action_mode)
@@ -100,8 +103,9 @@ class FamilyCodec(Codec):
         return np.hstack([seen, np.broadcast_to(self.description, (len(seen), len(self.description)))])
 
     def observation(self, state: Array, features: Array) -> Any:
-        gaps = len(self.line.buffers)
-        return self.observations(state[None], features[None, gaps : 2 * gaps + 1] > 0)[0]
+        seen = self._blank.copy()
+        seen[self._own_features] = features
+        return seen
 
     def _entries(self, observations: Array) -> Array:
         layout = self.shape.layout

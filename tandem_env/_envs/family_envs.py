@@ -68,6 +68,8 @@ class TandemFlexFamilyEnv(TandemFlexEnv):
     `render_mode` are as for one line, and `line` and `uniformization_rate` are the present episode's.
     """
 
+    _most_remembered_states = 0  # an episode is too short
+
     def __init__(
         self,
         family: Family | Mapping[str, Any] | None = None,

@@ -7,7 +7,7 @@ import numpy as np
 
 from tandem_env._envs.batch import Batch
 from tandem_env._envs.computed_batch import ComputedBatch
-from tandem_env._envs.listed_ticks import ListedTicks, list_ticks, listed_event
+from tandem_env._envs.listed_ticks import ListedTicks, list_ticks, listed_event, without_repeats
 from tandem_env._envs.task import Task
 from tandem_env._model import Line, State, place_values, state_space
 from tandem_env._support import Array, compiled_in_place, pickled_part
@@ -29,6 +29,8 @@ def new_batch(task: Task, copies: int, max_episode_steps: int | None) -> Batch:
 @pickled_part
 class _Copies(NamedTuple):
     rows: Array  # each copy's state, by its index
+    kinds: Array
+    events: Array
     departures: Array
     steps: Array
 
@@ -45,10 +47,12 @@ class ListedBatch(Batch):
             keys + np.arange(len(space)) % space.block, return_index=True, return_inverse=True
         )
         assignments = np.tile(codec.all_assignments.astype(np.uint8), (len(examples), 1))
-        self._ticks = list_ticks(task, space, examples.repeat(codec.joint_actions), assignments)
+        ticks = list_ticks(task, space, examples.repeat(codec.joint_actions), assignments)
+        self._ticks, entries = without_repeats(ticks)
+        self._entries = entries.reshape(len(examples), -1)
         self._states, self._masks = space.states.astype(np.int64), codec.masks(space.operating[examples])
         self._observations = codec.observations(space.states, space.operating)
-        self._copies = _Copies(np.zeros(self.copies, np.intp), self._departures, self._steps)
+        self._copies = _Copies(*np.zeros((3, self.copies), np.intp), self._departures, self._steps)
         self._actions = np.zeros(self.copies, np.int64)
 
     def states(self) -> Array:
@@ -58,22 +62,22 @@ class ListedBatch(Batch):
         return np.asarray(self._observations.take(self._copies.rows, axis=0))
 
     def masks(self) -> Array:
-        return self._masks.take(self._kinds.take(self._copies.rows), axis=0)
+        return self._masks.take(self._copies.kinds, axis=0)
 
     def line_and_state(self, copy: int) -> tuple[Line, State]:
         return self.task.line, tuple(self._states[self._copies.rows[copy]].tolist())
 
     def _place(self, which: Array, starts: Sequence[Any]) -> None:
         self._copies.rows[which] = state_space(self.task.line).index(np.array(starts)) if starts else 0
-        self._actions[which] = 0
+        self._copies.kinds[:], self._actions[which] = self._kinds[self._copies.rows], 0
 
     def _take(self, actions: Any) -> None:
-        actions = self.task.codec.checked(actions, self.copies).astype(np.int64)
+        actions = self.task.codec.checked(actions, self.copies)
         self._actions = actions if self.task.codec.joint else actions @ place_values(self.task.line)
 
     def _advance(self, draws: Array, active: Array) -> Array:
-        sizes = self.task.codec.joint_actions, self.task.line.n_stations
-        _look_up(self._ticks, self._kinds, sizes, self._copies, self._actions, active, draws)
+        tables = self._kinds, self._entries
+        _look_up(self._ticks, tables, self.task.line.n_stations, self._copies, self._actions, active, draws)
         return draws
 
     def _assignment(self, copy: int) -> Array:
@@ -83,20 +87,24 @@ class ListedBatch(Batch):
 @compiled_in_place
 def _look_up(
     ticks: ListedTicks,
-    kinds: Array,
-    sizes: tuple[int, int],
+    tables: tuple[Array, Array],
+    stations: int,
     copies: _Copies,
     actions: Array,
     active: Array,
     draws: Array,
 ) -> None:
-    """Each draw is replaced by its reward."""
-    joint_actions, stations = sizes
+    """Each draw is replaced by its reward. In one loop, the compiler would branch on the event."""
+    (kinds, entries), (rows, own_kinds, events, departures, steps) = tables, copies
+    active = active.view(np.uint8)
     for copy in range(len(draws)):
-        row, is_active = np.uint64(copies.rows[copy]), np.int64(active[copy])
-        entry = np.uint64(kinds[row] * joint_actions + actions[copy])
-        event = listed_event(ticks, entry, draws[copy]) * is_active
-        copies.rows[copy] = ticks.successors[row, np.uint64(event)]
-        copies.departures[copy] += event == stations
-        copies.steps[copy] += is_active
-        draws[copy] = (ticks.progress[entry] + (event == ticks.paid)) * is_active
+        entry = entries[np.uint64(own_kinds[copy]), np.uint64(actions[copy])]
+        events[copy], draws[copy] = listed_event(ticks, entry, draws[copy]), ticks.progress[entry]
+    for copy in range(len(draws)):
+        events[copy] *= active[copy]
+        departures[copy] += events[copy] == stations
+        steps[copy] += active[copy]
+        draws[copy] = (draws[copy] + (events[copy] == ticks.paid)) * active[copy]
+    for copy in range(len(draws)):
+        rows[copy] = ticks.successors[np.uint64(rows[copy]), np.uint64(events[copy])]
+        own_kinds[copy] = kinds[np.uint64(rows[copy])]

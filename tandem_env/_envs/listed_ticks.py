@@ -1,6 +1,6 @@
 """Ticks worked out beforehand for a list of states and assignments, so that a step is a look-up."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,32 +12,41 @@ from tandem_env._support import Array, compiled_in_place, inlined, pickled_part
 
 @pickled_part
 class ListedTicks(NamedTuple):
-    """For each entry its progress reward, and for each clock its slice's end and its event.
+    """For each entry its progress reward, the `edges` that cut [0, 1) into slices, and each slice's event.
 
     Events count from 1 here, and 0 is none. `successors` has the state after each, and `paid` is the one
-    that earns a reward, if any does. `starts` are the least starts of the slices.
+    that earns a reward, if any does.
     """
 
     progress: Array
-    starts: Array
-    ends: Array
+    edges: Array
     events: Array
     successors: Array
     paid: int
 
 
 def list_ticks(task: Task, space: StateSpace, rows: Array, assignments: Array) -> ListedTicks:
-    shape = len(rows), len(task.odds.reserved)
+    reserved = task.odds.reserved
+    edges = len(reserved) + np.count_nonzero(reserved[:-1])
     ticks = ListedTicks(
         np.zeros(len(rows)),
-        np.append(0.0, np.cumsum(task.odds.reserved)[:-1]),
-        np.empty(shape),
-        np.empty(shape, np.uint16),
+        np.empty((len(rows), edges)),
+        np.zeros((len(rows), edges + 1), np.uint16),
         np.ascontiguousarray(np.column_stack([np.arange(len(space), dtype=np.int32), space.successors])),
         task.line.n_stations if task.pays_departures else -1,
     )
     _fill(task.odds, (space.states, space.operating, space.columns), rows, assignments, ticks)
     return ticks
+
+
+def without_repeats(ticks: ListedTicks) -> tuple[ListedTicks, Array]:
+    """The distinct entries, which are few enough to stay in the processor's cache, and where each went."""
+    rows = np.column_stack([ticks.progress, ticks.edges, ticks.events])
+    _, kept, places = np.unique(
+        rows.view(f"V{rows[0].nbytes}").ravel(), return_index=True, return_inverse=True
+    )
+    fewer = ticks._replace(progress=ticks.progress[kept], edges=ticks.edges[kept], events=ticks.events[kept])
+    return fewer, places.astype(np.uint32)
 
 
 @compiled_in_place
@@ -46,27 +55,28 @@ def _fill(
 ) -> None:
     states, operating, columns = space
     for entry, row in enumerate(rows):
-        end = 0.0
-        for number, start in enumerate(ticks.starts):
+        start, edge = 0.0, 0
+        for number, reserved in enumerate(odds.reserved):
             kind, j, chance = clock(
                 odds.chances, odds.frictions, states[row], operating[row], assignments[entry], number
             )
-            ticks.ends[entry, number] = end = max(end, start) + chance
-            ticks.events[entry, number] = columns[kind, j] + 1
             ticks.progress[entry] += chance * odds.prices[j] * (kind == FINISH)
+            ticks.edges[entry, edge], ticks.events[entry, edge] = start + chance, columns[kind, j] + 1
+            start, edge = start + max(chance, reserved), edge + 1
+            if reserved and edge < ticks.edges.shape[1]:
+                ticks.edges[entry, edge], edge = start, edge + 1
 
 
 @inlined
-def listed_event(ticks: ListedTicks, entry: int, draw: float) -> int:
-    event, end, row = 0, 0.0, np.uint64(entry)
-    for number, start in enumerate(ticks.starts):
-        event += ticks.events[row, number] * ((max(end, start) <= draw) & (draw < ticks.ends[row, number]))
-        end = ticks.ends[row, number]
-    return event
+def listed_event(ticks: ListedTicks, entry: Any, draw: float) -> Any:
+    passed = 0
+    for edge in range(ticks.edges.shape[1]):
+        passed += ticks.edges[entry, edge] <= draw
+    return ticks.events[entry, np.uint64(passed)]
 
 
 @inlined
 def listed_step(ticks: ListedTicks, state: int, entry: int, draw: float) -> tuple[int, float]:
     """The next state and the reward."""
-    event = listed_event(ticks, entry, draw)
+    event = listed_event(ticks, np.uint64(entry), draw)
     return int(ticks.successors[state, event]), ticks.progress[entry] + (event == ticks.paid)

@@ -16,7 +16,6 @@ from tandem_env._envs.window import Window
 from tandem_env._model import Line, State
 from tandem_env._support import Array, one_of
 
-_MOST_REMEMBERED_STATES = 10_000  # on a larger line, states come back too seldom
 _MOST_OUTCOMES = 100_000
 _INT64 = np.dtype(np.int64)
 
@@ -64,6 +63,7 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
+    _most_remembered_states = 2000  # on a larger line, states come back too seldom
 
     def __init__(
         self,
@@ -84,14 +84,15 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
     def _begin(self, task: Task) -> None:
         RunsTask.__init__(self, task)
         self._joint, self._actions = task.codec.joint, task.codec.joint_actions
-        self._remembers = self.line.n_states <= _MOST_REMEMBERED_STATES
+        self._remembers = self.line.n_states <= self._most_remembered_states
         self._remembers &= not self._joint or self._actions <= AUTO_JOINT_ACTIONS  # each has its mask
         self._situations: dict[State, Situation] = {}
         self._outcomes_kept = 0
         self._choices, self._shape = bytes(range(self.line.n_stations + 1)), (self.line.n_servers,)
         # Twice as fast as tuple(), but with a single index it would return no tuple.
         self._rows = itemgetter(*range(self.line.n_servers)) if self.line.n_servers > 1 else tuple
-        self._here = self._situation(task.first_state(None))
+        self._scratch = Situation(task, task.first_state(None))
+        self._here = self._situation(self._scratch.state)
         self._action: Any = None
         self._departures = 0
 
@@ -152,11 +153,18 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
             self._window = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_outcomes_kept": 0, "_here": self.state, "_situations": {}, "_window": None}
+        return {
+            **self.__dict__,
+            "_outcomes_kept": 0,
+            "_here": self.state,
+            "_situations": {},
+            "_window": None,
+            "_scratch": None,
+        }
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         self.__dict__.update(saved)
-        self._here = self._situation(saved["_here"])
+        self._here, self._scratch = self._situation(saved["_here"]), Situation(self._task, saved["_here"])
 
     def _info(self) -> dict[str, Any]:
         if self.render_mode == "human":
@@ -186,10 +194,9 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
         )
 
     def _new_outcome(self, action: int | bytes, draw: float) -> Outcome:
-        low, high, fresh, reward, left = Situation(self._task, self.state).tick(
-            self._assignment(action), draw
-        )
-        outcome = low, high, self._situations.setdefault(fresh.state, fresh), reward, left
+        self._scratch.become(self._here)
+        low, high, after, reward, left = self._scratch.tick(self._assignment(action), draw)
+        outcome = low, high, self._situation(after.state), reward, left
         if self._outcomes_kept < _MOST_OUTCOMES:
             self._here.outcomes.setdefault(action, []).append(outcome)
             self._outcomes_kept += 1

@@ -41,6 +41,10 @@ class Situation:
         _tick(*self._arguments, bytes(line.n_servers), -1.0)
         self.state, self.observation = state, codec.observation(self.entries, self._features)
 
+    def become(self, other: "Situation") -> None:
+        """Enough of it to tick from."""
+        self.state, self.entries[:], self._features[:] = other.state, other.entries, other._features
+
     def tick(self, assignment: bytes, draw: float) -> Outcome:
         """Become the situation that follows."""
         low, high, changed, reward, left = _tick(*self._arguments, assignment, draw)

@@ -81,17 +81,17 @@ class TandemFlexVectorEnv(RunsTask, VectorEnv[Any, Any, Any]):
         batch, over = self._batch, self._over
         if over is None:
             raise gym.error.ResetNeeded("call reset before step")
-        restarting = over.any()
+        restarting = np.count_nonzero(over)  # several times quicker than any()
         if restarting and self._mode is AutoresetMode.DISABLED:
             raise gym.error.ResetNeeded("an episode is over; call reset(options={'reset_mask': truncated})")
-        rewards, truncated = batch.tick(actions, ~over)
+        rewards, truncated = batch.tick(actions, ~over if restarting else batch.everyone)
         final: dict[str, Any] = {}
         if restarting:
             batch.restart(over)
             truncated &= ~over
         if self._mode is not AutoresetMode.SAME_STEP:
             self._over = truncated.copy()
-        elif truncated.any():
+        elif np.count_nonzero(truncated):
             final = self._final_info(truncated)
             batch.restart(truncated)
         info = self._info(batch.everyone) | final

@@ -41,7 +41,8 @@ def joint_masks(allowed: Array) -> Array:
 def server_masks(line: Line, operating: Array) -> Array:
     """(states, M, N + 1): the stations worth sending each server to."""
     allowed = np.empty((len(operating), line.n_servers, line.n_stations + 1), np.bool_)
-    _mark_all_allowed(rate_table(line), bool(line.move_time[0]), operating, allowed)
+    flags = np.ascontiguousarray(operating).view(np.uint8)  # bools would branch
+    _mark_all_allowed(rate_table(line), bool(line.move_time[0]), flags, allowed.view(np.uint8))
     return allowed
 
 
@@ -52,7 +53,7 @@ def mark_allowed(rates: Array, moves: bool, operating: Array, allowed: Array) ->
     Where moves take time, every trained station: waiting, and moving ahead of the work, can be best.
     """
     for server in range(len(rates)):
-        has_work = False
+        has_work = 0
         for j in range(rates.shape[1]):
             useful = (operating[j] | moves) & (rates[server, j] > 0)
             allowed[server, j + 1] = useful

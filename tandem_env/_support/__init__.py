@@ -16,6 +16,7 @@ from tandem_env._support.compiling import (
     compiled_in_place,
     inlined,
     is_compiling,
+    variable,
 )
 from tandem_env._support.interrupts import safe_interrupts
 from tandem_env._support.lazy import on_first_use
@@ -47,6 +48,7 @@ __all__ = [
     "shown",
     "staggered",
     "threads_for",
+    "variable",
     "version",
     "whole_number",
 ]

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
+import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
@@ -13,6 +14,8 @@ from tandem_env._support.code_cache import CodeCache
 
 INLINE_OPTIONS = {"_nrt": False, "forceinline": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 Array = NDArray[Any]
+# Numba compiles a function again for each constant that it is called with, unless that is wrapped in this.
+variable = cast(Callable[[int], int], np.int64)
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 

@@ -11,7 +11,7 @@ Values are a (2, states) array whose rows add up to h. With rates orders of magn
 one float cannot hold h closely enough to bring the bounds together.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -62,7 +62,7 @@ def _exact_sum(first: float, second: float) -> tuple[float, float]:
 
 
 @inlined
-def event_worth(values: Array, state: int, successor: int, event: int) -> float:
+def event_worth(values: Array, state: Any, successor: Any, event: int) -> float:
     rise, error = _exact_sum(values[0, successor], -values[0, state])
     worth: float = (rise + (event == 0)) + (error + (values[1, successor] - values[1, state]))
     return worth

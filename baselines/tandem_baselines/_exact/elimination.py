@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tandem_env._model import StateSpace
-from tandem_env._support import Array, compiled
+from tandem_env._support import Array, compiled, variable
 
 MAX_ENTRIES = 60_000_000  # in each triangle; an entry costs 24 bytes in all
 LEAK = 1e-200  # slower than anything a line does, so this is the limit of a long run
@@ -91,7 +91,7 @@ def small_time_shares(pattern: Pattern, speeds: Array) -> Array:
     """`factor` and `time_shares` for compiled callers. Ctrl-C cannot stop it, so keep it to small lines."""
     size, entries = len(pattern.order), len(pattern.lower)
     factors = Factors(np.empty(entries), np.empty(entries), np.empty(size), np.full(size, LEAK))
-    _eliminate(pattern, factors, speeds, np.int64(0), size)
+    _eliminate(pattern, factors, speeds, variable(0), size)
     return time_shares(pattern, factors)
 
 

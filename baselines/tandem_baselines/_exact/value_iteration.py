@@ -30,7 +30,7 @@ from tandem_baselines._exact.sweeps import (
     sweep,
 )
 from tandem_env._model import Rulebook, StateSpace, has_moves
-from tandem_env._support import Array, compiled, compiled_in_place, in_parts, staggered
+from tandem_env._support import Array, compiled, compiled_in_place, in_parts, staggered, variable
 
 ROUNDS_TO_NARROW = 40
 _MOST_QUICK_STATES = 5000  # beyond this, returning to Python after each sweep costs next to nothing
@@ -130,7 +130,7 @@ def _quick_rounds(
 
     Return the bounds, the throughput estimate to resume from, and the rounds used.
     """
-    first, size, throughput = np.int64(0), len(search.gains), search.bound
+    first, size, throughput = variable(0), len(search.gains), search.bound
     for used in range(rounds + 1):
         low, high, _ = improve_each_server(search, throughput, first, size)
         if high - low <= search.tolerance * low or used == rounds or high < to_beat:
@@ -168,7 +168,7 @@ def _first_rounds(
     )
     chain = Chain(np.empty(shape, np.int32), np.empty(shape), np.empty(len(states)))
     sums = np.empty((2, len(states)))
-    low, high, _, _ = _quick_rounds(search, chain, sums, np.int64(ROUNDS_TO_NARROW), sweeps, to_beat)
+    low, high, _, _ = _quick_rounds(search, chain, sums, variable(ROUNDS_TO_NARROW), sweeps, to_beat)
     if high - low <= tolerance * low:
         return min((low + min(high, bound * (1 + 1e-14))) / 2, bound)
     return 0.0 if high < to_beat else -1.0
