@@ -6,7 +6,15 @@ from functools import partial
 import ciw
 import numpy as np
 
-from tandem_baselines import evaluate, last_station_policy, plan, price_policy, simulate, stay_policy
+from tandem_baselines import (
+    evaluate,
+    last_station_policy,
+    plan,
+    price_policy,
+    random_policy,
+    simulate,
+    stay_policy,
+)
 from tandem_env import Line, preset
 from timing import Rows, agree, best_times, timed
 
@@ -48,7 +56,7 @@ def beside_ciw() -> Rows:
     ]
 
 
-def on_plant(completions: int = 3_000_000) -> Rows:
+def on_plant(completions: int = 1_000_000) -> Rows:
     line = preset("plant")
     planned = plan(line)
     policies = {
@@ -56,10 +64,11 @@ def on_plant(completions: int = 3_000_000) -> Rows:
         "`stay`": stay_policy(line),
         "a plan's policy": planned.policy,
         "a plan's cards": planned.cards,
+        "`random`, which is asked through Python": random_policy(line),
     }
     runs = [(_SMALL, last_station_policy(_SMALL)), *((line, policy) for policy in policies.values())]
     works = [partial(simulate, *run, jobs=completions // run[0].n_stations, warmup=0) for run in runs]
-    small, *others = (completions / seconds / 1e6 for seconds in best_times(*works, repeats=4))
+    small, *others = (completions / seconds / 1e6 for seconds in best_times(*works, repeats=7))
     for name, us in zip(policies, others, strict=True):
         work = f"`simulate`, `plant`, {name}"
         yield [work, f"{us:.3g}M completions/s", f"the 3 stations {small:.3g}M", f"{us / small:.0%}"]

@@ -33,6 +33,8 @@ from tandem_env._support import Array, compiled_in_place, pickled_part
 
 @pickled_part
 class FamilyTask(Task):
+    outlasts_episode = False
+
     def __init__(self, line: Line, shape: Shape, **options: Any) -> None:
         for name in options:
             if name not in ("action_mode", "reward"):
@@ -67,8 +69,6 @@ class TandemFlexFamilyEnv(TandemFlexEnv):
     The line follows: its rates, its allocation LP's answer, and its frictions. `action_mode`, `reward` and
     `render_mode` are as for one line, and `line` and `uniformization_rate` are the present episode's.
     """
-
-    _most_remembered_states = 0  # an episode is too short
 
     def __init__(
         self,

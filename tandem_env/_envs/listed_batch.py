@@ -52,7 +52,8 @@ class ListedBatch(Batch):
         self._entries = entries.reshape(len(examples), -1)
         self._states, self._masks = space.states.astype(np.int64), codec.masks(space.operating[examples])
         self._observations = codec.observations(space.states, space.operating)
-        self._copies = _Copies(*np.zeros((3, self.copies), np.intp), self._departures, self._steps)
+        rows, kinds, events = np.zeros((3, self.copies), np.intp)
+        self._copies = _Copies(rows, kinds, events, self._departures, self._steps)
         self._actions = np.zeros(self.copies, np.int64)
 
     def states(self) -> Array:

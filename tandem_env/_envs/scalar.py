@@ -16,6 +16,7 @@ from tandem_env._envs.window import Window
 from tandem_env._model import Line, State
 from tandem_env._support import Array, one_of
 
+_MOST_REMEMBERED_STATES = 2000  # on a larger line, states come back too seldom
 _MOST_OUTCOMES = 100_000
 _INT64 = np.dtype(np.int64)
 
@@ -63,7 +64,6 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
-    _most_remembered_states = 2000  # on a larger line, states come back too seldom
 
     def __init__(
         self,
@@ -84,7 +84,7 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
     def _begin(self, task: Task) -> None:
         RunsTask.__init__(self, task)
         self._joint, self._actions = task.codec.joint, task.codec.joint_actions
-        self._remembers = self.line.n_states <= self._most_remembered_states
+        self._remembers = task.outlasts_episode and self.line.n_states <= _MOST_REMEMBERED_STATES
         self._remembers &= not self._joint or self._actions <= AUTO_JOINT_ACTIONS  # each has its mask
         self._situations: dict[State, Situation] = {}
         self._outcomes_kept = 0

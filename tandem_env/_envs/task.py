@@ -25,6 +25,8 @@ REWARDS = ("departure", "progress")
 class Task:
     """A line, how an agent sees it, and the odds of a tick."""
 
+    outlasts_episode = True
+
     def __init__(
         self,
         line: Line | Mapping[str, Any] | None = None,

@@ -43,31 +43,22 @@ def count_events(book: Rulebook) -> int:
 
 def event_rates(book: Rulebook, states: Array, operating: Array, decisions: Decisions) -> Array:
     """(n, events), averaged over any randomization. The first N are the stations' rates of finishing jobs."""
-    return effort(book, states, operating, decisions, _NO_WEIGHTS)[0]
+    sums = _Sums(
+        states, operating, _NO_WEIGHTS, np.zeros((len(states), count_events(book))), np.empty((0, 0))
+    )
+    _add_decisions(book, decisions, sums)
+    if book.frictions is not None:
+        _add_switches(book.rates, book.frictions, book.columns, states, sums.speeds)
+    return sums.speeds
 
 
 def effort(
-    book: Rulebook, states: Array, operating: Array, decisions: Decisions, weights: Array
+    book: Rulebook, states: Array, operating: Array, decisions: Decisions, times: Array
 ) -> tuple[Array, Array]:
-    """`event_rates`, and (M, N) the weight of the states in which each server works at each station."""
-    sums = _Sums(
-        states,
-        operating,
-        weights,
-        np.zeros((len(states), count_events(book))),
-        np.zeros(book.rates.shape),
-    )
-    if isinstance(decisions, Lottery):
-        _add_lottery(
-            book, decisions._replace(assignments=decisions.assignments.astype(np.uint8, copy=False)), sums
-        )
-    elif decisions.ndim == 2:
-        _add_lottery(book, Lottery(_NO_ROWS, np.ascontiguousarray(decisions, np.uint8), _NO_WEIGHTS), sums)
-    else:
-        _add_independent(book, decisions, sums)
-    if book.frictions is not None:
-        _add_switches(book.rates, book.frictions, book.columns, states, sums.speeds)
-    return sums.speeds, sums.working
+    """Over these times in the states: how often the servers bring each event about, and (M, N) their work."""
+    sums = _Sums(states, operating, times, np.zeros((1, count_events(book))), np.zeros(book.rates.shape))
+    _add_decisions(book, decisions, sums)
+    return sums.speeds[0], sums.working
 
 
 def likeliest(decisions: Decisions) -> Array:
@@ -115,11 +106,24 @@ _NO_ROWS, _NO_WEIGHTS = np.empty(0, np.int64), np.empty(0)
 
 
 class _Sums(NamedTuple):
+    """With weights, `speeds` is a single row for their weighted sum. Without, `working` is left alone."""
+
     states: Array
     operating: Array
     weights: Array
     speeds: Array
     working: Array
+
+
+def _add_decisions(book: Rulebook, decisions: Decisions, sums: _Sums) -> None:
+    if isinstance(decisions, Lottery):
+        _add_lottery(
+            book, decisions._replace(assignments=decisions.assignments.astype(np.uint8, copy=False)), sums
+        )
+    elif decisions.ndim == 2:
+        _add_lottery(book, Lottery(_NO_ROWS, np.ascontiguousarray(decisions, np.uint8), _NO_WEIGHTS), sums)
+    else:
+        _add_independent(book, decisions, sums)
 
 
 @compiled_in_place
@@ -128,14 +132,15 @@ def _add_lottery(book: Rulebook, lottery: Lottery, sums: _Sums) -> None:
     states, operating, weights, speeds, working = sums
     for entry, assignment in enumerate(lottery.assignments):
         row, chance = (lottery.rows[entry], lottery.chances[entry]) if len(lottery.rows) else (entry, 1.0)
+        into, weight = (speeds[0], chance * weights[row]) if len(weights) else (speeds[row], chance)
         for server in range(len(assignment)):
             kind, j, rate = server_clock(
                 book.rates, book.frictions, states[row], operating[row], assignment, server
             )
             if rate > 0:
-                speeds[row, book.columns[kind, j]] += chance * rate
+                into[np.uint64(book.columns[kind, np.uint64(j)])] += weight * rate
                 if len(weights) and kind == FINISH:
-                    working[server, j] += chance * weights[row]
+                    working[server, np.uint64(j)] += weight
 
 
 @compiled_in_place
@@ -143,16 +148,18 @@ def _add_independent(book: Rulebook, chances: Array, sums: _Sums) -> None:
     rates, frictions, columns = book
     states, operating, weights, speeds, working = sums
     for row in range(len(states)):
+        into, weight = (speeds[0], weights[row]) if len(weights) else (speeds[row], 1.0)
         for server in range(len(rates)):
             for j in range(rates.shape[1]):
-                chance = chances[row, server, j + 1]
+                chance = chances[row, server, j + 1] * weight
                 kind, rate = lone_clock(rates, frictions, states[row], operating[row], server, j)
                 if chance * rate > 0 and kind == FINISH:
                     part, busy = _part_in_team(rates, frictions, states[row], chances[row], server, j)
-                    speeds[row, j] += chance * rate * part
-                    working[server, j] += chance * busy * weights[row] if len(weights) else 0.0
+                    into[j] += chance * rate * part
+                    if len(weights):
+                        working[server, j] += chance * busy
                 elif chance * rate > 0:
-                    speeds[row, columns[kind, j]] += chance * rate
+                    into[columns[kind, j]] += chance * rate
 
 
 @inlined

@@ -68,8 +68,10 @@ def mark_operating(buffers: Array, frictions: Array | None, state: Array, operat
     """`Layout.flags` for one state."""
     blocked = False
     for j in range(len(buffers), 0, -1):
-        operating[j] = (state[j - 1] > 0) & (not blocked) & (not is_down(frictions, state, j))
-        blocked = state[j - 1] == ceiling(buffers[j - 1], np.int64(blocked))
+        k = np.uint64(j - 1)
+        count = state[k]
+        operating[np.uint64(j)] = (count > 0) & (not blocked) & (not is_down(frictions, state, j))
+        blocked = count == ceiling(buffers[k], np.int64(blocked))
     operating[0] = (not blocked) & (not is_down(frictions, state, 0))
 
 

@@ -53,7 +53,7 @@ def evaluate(line: Line, policy: Any, *, threads: int | None = None) -> Evaluati
     shares = occupancy(space, speeds, threads=threads)
     throughput, use = float((shares * speeds[:, line.n_stations - 1]).sum()), TimeUse(line)
     del speeds
-    use.add(space.states, decisions, shares)
+    use.add(space.states, space.operating, decisions, shares)
     # Below this is only what the leak leaves of a stalled line.
     return Evaluation(throughput if throughput > 1e-150 else 0.0, **use.figures())
 

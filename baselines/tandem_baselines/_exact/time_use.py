@@ -5,8 +5,19 @@ from typing import Any
 import numpy as np
 
 from tandem_env import Line
-from tandem_env._model import ARRIVE, Decisions, buffer_sizes, count_events, effort, layout_of, rulebook
+from tandem_env._model import (
+    ARRIVE,
+    Decisions,
+    buffer_sizes,
+    ceiling,
+    count_events,
+    effort,
+    layout_of,
+    rulebook,
+)
 from tandem_env._support import Array, compiled_in_place
+
+_FULL, _EMPTY = 1, 2  # columns for the time that each count spends so; column 0 has the rest
 
 
 class TimeUse:
@@ -15,16 +26,14 @@ class TimeUse:
         self._working = np.zeros(self._book.rates.shape)
         self._events = np.zeros(count_events(self._book) + 1)  # the last, at -1, stays 0
         self._entries, self._time = np.zeros(self._layout.width), 0.0
-        self._blocked, self._starved = np.zeros(line.n_stations), np.zeros(line.n_stations)
+        self._levels = np.zeros((self._layout.gaps, 3))
 
-    def add(self, states: Array, decisions: Decisions, times: Array) -> None:
-        blocked, operating = self._layout.flags(states, buffer_sizes(self._line))
-        speeds, working = effort(self._book, states, operating, decisions, times)
+    def add(self, states: Array, operating: Array, decisions: Decisions, times: Array) -> None:
+        events, working = effort(self._book, states, operating, decisions, times)
         self._working += working
-        if self._layout.posts:
-            self._events[:-1] += times @ speeds
+        self._events[:-1] += events
         self._time += float(times.sum())
-        _add_states(states, blocked, times, self._entries, self._blocked, self._starved)
+        _add_states(states, buffer_sizes(self._line), times, self._entries, self._levels)
 
     def figures(self) -> dict[str, Any]:
         """Those of `Evaluation`, but for the throughput."""
@@ -33,8 +42,8 @@ class TimeUse:
         arrivals[: len(layout.posts)] = self._events[self._book.columns[ARRIVE:]]
         down[list(layout.breakable)] = self._entries[layout.first_flag :]
         totals = {
-            "blocked": self._blocked,
-            "starved": self._starved,
+            "blocked": np.append(self._levels[:, _FULL], 0.0),
+            "starved": np.append(0.0, self._levels[:, _EMPTY]),
             "moving": arrivals @ line.move_time,
             "moves": arrivals.sum(axis=1),
             "down": down,
@@ -47,12 +56,12 @@ class TimeUse:
 
 
 @compiled_in_place
-def _add_states(
-    states: Array, held: Array, times: Array, entries: Array, blocked: Array, starved: Array
-) -> None:
+def _add_states(states: Array, buffers: Array, times: Array, entries: Array, levels: Array) -> None:
     for row, time in enumerate(times):
+        state, full = states[row], np.int64(0)
         for k in range(len(entries)):
-            entries[k] += time * states[row, k]
-        for k in range(len(blocked) - 1):
-            blocked[k] += time * held[row, k]
-            starved[k + 1] += time * (states[row, k] == 0)
+            entries[k] += time * state[k]
+        for j in range(len(buffers), 0, -1):
+            gap = np.uint64(j - 1)
+            full = np.int64(state[gap] == ceiling(buffers[gap], full))
+            levels[gap, np.uint64(_FULL * full + _EMPTY * (state[gap] == 0))] += time

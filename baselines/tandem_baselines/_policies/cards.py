@@ -132,7 +132,7 @@ def holds(deck: Deck, state: Array, operating: Array, assignment: Array, turn: i
     kind, j, server = check[0], check[1], deck.servers[turn]
     pair, opposite = kind & ~1, kind & 1 == 1
     if pair == READY:
-        return bool(operating[j] != opposite)
+        return bool(operating[np.uint64(j)] != opposite)
     if pair == AT_LEAST:
         waiting = min(max(state[j - 1] - (not _is_blocked(deck.buffers, state, j)), 0), deck.buffers[j - 1])
         return bool(waiting <= check[2] if opposite else waiting >= check[2])
@@ -155,12 +155,10 @@ def play(deck: Deck, state: Array, operating: Array, assignment: Array, turn: in
     """One worker reads their card."""
     server = deck.servers[turn]
     for row in range(deck.starts[turn], deck.starts[turn + 1]):
-        place = 0
-        while deck.checks[row, place, 0] >= 0 and holds(
-            deck, state, operating, assignment, turn, deck.checks[row, place]
-        ):
+        checks, place = deck.checks[np.uint64(row)], 0
+        while checks[place, 0] >= 0 and holds(deck, state, operating, assignment, turn, checks[place]):
             place += 1
-        if deck.checks[row, place, 0] < 0:
+        if checks[place, 0] < 0:
             assignment[server] = deck.stations[row]
             return
     assignment[server] = state[len(deck.buffers) + server] if has_moves(deck.frictions) else 0

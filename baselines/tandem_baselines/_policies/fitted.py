@@ -6,7 +6,7 @@ table may have a *gate*, an entry of z that must be 1. It has a value at each pa
 between them.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,8 @@ from tandem_env._model import (
 )
 from tandem_env._support import Array, compiled_in_place, inlined, pickled_part
 
+_MEMO_SIDE = 8  # a power of two
+
 
 @pickled_part
 class Basis(NamedTuple):
@@ -45,7 +47,7 @@ class Basis(NamedTuple):
 
 @pickled_part
 class Values(NamedTuple):
-    """A program. The last three are scratch space, so each simulation needs its own.
+    """A program. The last four are scratch space, so each simulation needs its own.
 
     With move times, a server does other than `habit` says only to gain `caution` jobs per unit of time. A
     move is quick, so a small error in the values would otherwise outweigh all work.
@@ -60,12 +62,16 @@ class Values(NamedTuple):
     caution: float
     habit: Stay
     numbers: Array
+    memo: Array
     worths: Array
     scratch: Scratch
 
     def fresh(self) -> "Values":
         return self._replace(
-            numbers=self.numbers.copy(), worths=self.worths.copy(), scratch=scratch_for(self.rates)
+            memo=np.zeros(self.memo.shape),
+            numbers=self.numbers.copy(),
+            worths=self.worths.copy(),
+            scratch=scratch_for(self.rates),
         )
 
 
@@ -73,7 +79,7 @@ def values_program(
     line: Line, basis: Basis, heights: Array, linear: Array, quadratic: Array, caution: float
 ) -> Values:
     rates, frictions, _ = rulebook(line)
-    numbers = np.zeros((NUMBER_ROWS, max(len(linear), line.n_stations + 1)))
+    numbers = np.zeros((2, len(linear)))
     worths = np.zeros((ARRIVE + line.n_servers, line.n_stations))
     return Values(
         rates,
@@ -85,15 +91,10 @@ def values_program(
         caution,
         stay_program(line, rates),
         numbers,
+        np.zeros((len(basis.tables), _MEMO_SIDE, _MEMO_SIDE, 5)),
         worths,
         scratch_for(rates),
     )
-
-
-# Rows of scratch space: z, the value's slope in z, and each count among its knots as it is, less one and
-# plus one.
-_Z, _SLOPE, _NOW, _LESS, _MORE = range(5)
-NUMBER_ROWS = 5
 
 
 @inlined
@@ -129,10 +130,10 @@ def corner(basis: Basis, j: int, place: float) -> tuple[int, float]:
 
 
 @inlined
-def _height(values: Values, table: int, j: int, before: float, after: float) -> float:
+def _height(values: Values, table: int, j: int, before: int, after: int) -> float:
     heights = values.heights
-    a, right = corner(values.basis, j, before)
-    b, up = corner(values.basis, j + 1, after)
+    a, right = corner(values.basis, j, among_knots(values.basis, j, before))
+    b, up = corner(values.basis, j + 1, among_knots(values.basis, j + 1, after))
     t, x, y, one = np.uint64(table), np.uint64(a), np.uint64(b), np.uint64(1)
     low = heights[t, x, y] + up * (heights[t, x, y + one] - heights[t, x, y])
     high = heights[t, x + one, y] + up * (heights[t, x + one, y + one] - heights[t, x + one, y])
@@ -140,44 +141,47 @@ def _height(values: Values, table: int, j: int, before: float, after: float) -> 
 
 
 @inlined
+def _table_changes(values: Values, table: int, j: int, before: int, after: int) -> tuple[Any, Any, Any, Any]:
+    """A table's height, and its change with a completion at j - 1, at j and at j + 1.
+
+    A completion changes only two counts, so the answers are remembered, each with its counts as a key.
+    """
+    found = values.memo[table, np.uint64(before & (_MEMO_SIDE - 1)), np.uint64(after & (_MEMO_SIDE - 1))]
+    key = 1 + (before << 26) + after
+    if found[4] != key:
+        found[0], found[4] = _height(values, table, j, before, after), key
+        for place, (arrived, added) in enumerate(((1, 0), (-1, 1), (0, -1))):
+            found[1 + place] = _height(values, table, j, before + arrived, after + added) - found[0]
+    return found[0], found[1], found[2], found[3]
+
+
+@inlined
 def fill_worths(values: Values, state: Array) -> None:
     """What each event would add to the value, with a job counted when it leaves the first station."""
-    basis, numbers, worths = values.basis, values.numbers, values.worths
-    size, gaps = len(values.linear), len(basis.scales)
-    z, slope, now, less, more = (
-        numbers[_Z, :size],
-        numbers[_SLOPE],
-        numbers[_NOW],
-        numbers[_LESS],
-        numbers[_MORE],
-    )
+    basis, z, slope, finishes = values.basis, values.numbers[0], values.numbers[1], values.worths[FINISH]
+    gaps = len(basis.scales)
     embed(basis, state, z)
-    for entry in range(size):
+    for entry in range(len(z)):
         slope[entry] = values.linear[entry]
-    for other in range(size):
-        if z[other]:
-            for entry in range(size):
-                slope[entry] += values.quadratic[other, entry] * z[other]
-    for k in range(gaps):
-        now[k + 1] = among_knots(basis, k + 1, state[k])
-        less[k + 1], more[k + 1] = (
-            among_knots(basis, k + 1, state[k] - 1),
-            among_knots(basis, k + 1, state[k] + 1),
-        )
+    for other, amount in enumerate(z):
+        if amount:
+            for entry in range(len(z)):
+                slope[entry] += values.quadratic[other, entry] * amount
     for j in range(gaps + 1):
-        worths[FINISH, j] = (j == 0) + _quadratic_change(values, slope, j)
+        finishes[j] = (j == 0) + _quadratic_change(values, slope, j)
     for table in range(len(basis.tables)):
         j, gate = basis.tables[table, 0], basis.tables[table, 1]
-        here = _height(values, table, j, now[j], now[j + 1])
+        before, after = state[j - 1] if j > 0 else 0, state[j] if j < gaps else 0
+        here, earlier, own, later = _table_changes(values, table, j, before, after)
         if gate >= 0:
             slope[gate] += here
         if gate < 0 or z[gate]:
-            worths[FINISH, j] += _height(values, table, j, less[j], more[j + 1]) - here
+            finishes[j] += own
             if j > 0:
-                worths[FINISH, j - 1] += _height(values, table, j, more[j], now[j + 1]) - here
+                finishes[j - 1] += earlier
             if j < gaps:
-                worths[FINISH, j + 1] += _height(values, table, j, now[j], less[j + 1]) - here
-    _fill_other_worths(values.frictions, basis, state, slope[:size], worths)
+                finishes[j + 1] += later
+    _fill_other_worths(values.frictions, basis, state, slope, values.worths)
 
 
 @inlined
@@ -243,20 +247,28 @@ def _choose(
 ) -> None:
     """Nobody who could work stands idle, whatever the fitted values say: the true ones never advise it."""
     if frictions is None:
-        for server in range(len(rates)):
-            most, choice = -np.inf, 0
-            for j in range(rates.shape[1]):
-                value = (
-                    rates[server, j] * worths[FINISH, j] if operating[j] & (rates[server, j] > 0) else -np.inf
-                )
-                most, choice = (value, j + 1) if value > most else (most, choice)
-            assignment[server] = choice
+        _choose_alone(rates, operating, worths[FINISH], assignment, scratch.numbers[0])
         return
     for j in range(rates.shape[1]):
         worths[FINISH, j] = max(worths[FINISH, j], 1e-9) if operating[j] else -np.inf
     best_assignment(rates, frictions, state, worths, 0.0, assignment, scratch)
     if has_moves(frictions):
         _keep_work_going(rates, frictions, state, operating, worths, assignment)
+
+
+@inlined
+def _choose_alone(rates: Array, operating: Array, worths: Array, assignment: Array, gains: Array) -> None:
+    """Each server's first best station. A NaN is never best, and none of these loops has to branch."""
+    for j in range(len(worths)):
+        worths[j] = worths[j] if operating[j] else np.nan
+    for server in range(len(rates)):
+        most, skipped = -np.inf, len(worths)
+        for j in range(len(worths)):
+            gains[j] = gain = rates[server, j] * worths[j] if rates[server, j] > 0 else np.nan
+            most = gain if gain > most else most
+        for j in range(len(worths)):
+            skipped = min(skipped, j if gains[j] == most else len(worths))
+        assignment[server] = (skipped + 1) * (skipped < len(worths))
 
 
 @inlined

@@ -9,11 +9,11 @@ from tandem_baselines._policies.cyclic import cyclic_policy
 from tandem_baselines._policies.paper_policies import paper_policy, why_not_paper_line
 from tandem_baselines._policies.policy import Policy
 from tandem_baselines._policies.posts import fixed_policy, stay_policy
-from tandem_baselines._policies.priorities import Lists, padded_lists
+from tandem_baselines._policies.priorities import Lists, padded_lists, ranked_lists
 from tandem_baselines._policies.programs import ProgramRule
 from tandem_env import Line, capacity
-from tandem_env._model import checked_line, rate_table
-from tandem_env._support import Array, as_list, pickled_part, whole_number
+from tandem_env._model import checked_line, mark_allowed, rate_table
+from tandem_env._support import Array, as_list, compiled_in_place, pickled_part, whole_number
 
 
 def priority_policy(line: Line, lists: Sequence[Sequence[int]]) -> Policy:
@@ -90,14 +90,21 @@ HEURISTICS: dict[str, Callable[[Line], Policy]] = {
 
 
 def _ranked(line: Line, *scores: Array) -> Policy:
-    """Priority by falling score. The last score counts most, and later stations win ties."""
-    order = np.lexsort((np.indices(rate_table(line).shape)[1], *scores))
-    return priority_policy(line, (order[:, ::-1] + 1).tolist())
+    return Policy(line, ProgramRule(ranked_lists(rate_table(line), *scores), line.n_servers))
 
 
 @pickled_part
 def even_chances(rates: Array, states: Array, operating: Array) -> Array:
-    useful = operating[:, None, :] & (rates > 0)
-    allowed = np.concatenate([~useful.any(axis=2, keepdims=True), useful], axis=2)
-    chances: Array = allowed / allowed.sum(axis=2, keepdims=True)
+    chances = np.empty((len(states), len(rates), rates.shape[1] + 1))
+    _spread_evenly(rates, np.ascontiguousarray(operating), chances)
     return chances
+
+
+@compiled_in_place
+def _spread_evenly(rates: Array, operating: Array, chances: Array) -> None:
+    for row in range(len(chances)):
+        mark_allowed(rates, False, operating[row], chances[row])
+        for own in chances[row]:
+            share = 1 / own.sum()
+            for choice in range(len(own)):
+                own[choice] *= share

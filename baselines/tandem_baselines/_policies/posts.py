@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tandem_baselines._policies.policy import Policy
+from tandem_baselines._policies.priorities import ranked_lists
 from tandem_baselines._policies.programs import ProgramRule, decides
 from tandem_env import Line
 from tandem_env._model import (
@@ -41,7 +42,10 @@ def fixed_policy(line: Line) -> Policy:
 
 
 def staying(line: Line, rates: Array) -> Policy:
-    return Policy(line, ProgramRule(stay_program(line, rates), line.n_servers))
+    program = stay_program(line, rates)
+    if program.frictions is None:  # what a server adds is then always the same, so a list says it all
+        return Policy(line, ProgramRule(ranked_lists(rates, rates * program.worths), line.n_servers))
+    return Policy(line, ProgramRule(program, line.n_servers))
 
 
 def stay_program(line: Line, rates: Array) -> "Stay":

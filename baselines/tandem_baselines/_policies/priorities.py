@@ -23,6 +23,12 @@ class Lists(NamedTuple):
     stations: Array
 
 
+def ranked_lists(rates: Array, *scores: Array) -> Lists:
+    """By falling score. The last score counts most, and later stations win ties."""
+    order = np.lexsort((np.indices(rates.shape)[1], *scores))
+    return Lists(padded_lists(rates, (order[:, ::-1] + 1).tolist()))
+
+
 @decides(Lists)
 def _first_operating(program: Lists, state: Array, operating: Array, assignment: Array) -> None:
     for server in range(len(assignment)):

@@ -43,8 +43,29 @@ class Log(NamedTuple):
     """The states that were timed, what was decided there, and for how long."""
 
     states: Array
+    operating: Array
     assignments: Array
     times: Array
+
+
+def new_log(runs: Runs, world: World, events: int) -> Log:
+    """With a spare row, which the next event is written to before it is known to count."""
+    (servers, stations), (count, width) = world.book.rates.shape, runs.states.shape
+    rows = events * count + 1
+    return Log(
+        np.empty((rows, width), np.int32),
+        np.empty((rows, stations), bool),
+        np.empty((rows, servers), np.uint8),
+        np.empty(rows),
+    )
+
+
+class Race(NamedTuple):
+    """Some events by their columns, how fast each is under way, and scratch space for when it is due."""
+
+    events: Array
+    speeds: Array
+    due: Array
 
 
 @inlined
@@ -53,33 +74,46 @@ def _is_running(runs: Runs, run: int, window: Window) -> bool:
 
 
 @inlined
-def _time_to_next(remaining: Array, speeds: Array, due: Array) -> float:
+def _time_to_next(remaining: Array, race: Race) -> float:
     """Fill in when each event is due, and return the soonest."""
     wait = np.inf
-    for event in range(len(due)):
-        due[event] = remaining[event] / speeds[event] if speeds[event] > 0 else np.inf
-        wait = min(wait, due[event])
+    for place, speed in enumerate(race.speeds):
+        due = remaining[race.events[place]] / speed
+        race.due[place] = due = due if speed > 0 else np.inf
+        wait = min(wait, due)
     return wait
 
 
 @inlined
+def _last_due(race: Race, before: int) -> int:
+    """Last station first: each completion then leaves the earlier ones operating."""
+    last = 0
+    for place, event in enumerate(race.events):
+        last = max(last, (event + 1) * ((race.due[place] == 0) & (event < before)))
+    return last - 1
+
+
+@inlined
 def _next_event(
-    runs: Runs, run: int, world: World, speeds: Array, due: Array, window: Window, random: np.random.Generator
+    runs: Runs, run: int, world: World, race: Race, window: Window, random: np.random.Generator
 ) -> float:
     """Move one run on, and return the time that counts. Afterwards `due` is 0 for what happened."""
     remaining, gaps = runs.remaining[run], len(world.buffers)
-    wait = _time_to_next(remaining, speeds, due)
+    wait = _time_to_next(remaining, race)
     if wait == np.inf:
         runs.stalled[run] = True
         return 0.0
     counted = wait if runs.departures[run] >= window.first else 0.0
     runs.clocks[run] += counted
-    # Last station first: each completion then leaves the earlier ones operating.
-    for event in range(len(due) - 1, -1, -1):
-        if due[event] > wait * (1 + _SIMULTANEOUS):
-            remaining[event] -= speeds[event] * wait
-            continue
-        remaining[event], due[event] = draw_work(world.work, event, random), 0.0
+    count, event = 0, 0
+    for place, column in enumerate(race.events):
+        remaining[column] -= race.speeds[place] * wait
+        now = race.due[place] <= wait * (1 + _SIMULTANEOUS)
+        race.due[place], count, event = 1 - now, count + now, max(event, np.int64(column) * now)
+    for number in range(count):
+        if number:
+            event = _last_due(race, event)
+        remaining[event] = draw_work(world.work, event, random)
         runs.departures[run] += event == gaps
         runs.quiet[run] = (runs.quiet[run] + 1) * (event > gaps)
         happen(world.book.frictions, runs.states[run], gaps, world.events[event, 0], world.events[event, 1])
@@ -100,7 +134,7 @@ def advance_by_table(
     runs: Runs,
     world: World,
     table: Table,
-    due: Array,
+    race: Race,
     window: Window,
     events: int,
     random: np.random.Generator,
@@ -110,9 +144,11 @@ def advance_by_table(
         for _ in range(events):
             if not _is_running(runs, run, window):
                 break
-            table.times[row] += _next_event(runs, run, world, table.speeds[row], due, window, random)
-            for event in range(len(due) - 1, -1, -1):
-                if due[event] == 0:
+            table.times[row] += _next_event(
+                runs, run, world, Race(race.events, table.speeds[row], race.due), window, random
+            )
+            for event in range(len(race.due) - 1, -1, -1):
+                if race.due[event] == 0:
                     row = table.successors[row, event]
         table.rows[run] = row
 
@@ -122,14 +158,15 @@ def advance_once(
     runs: Runs,
     world: World,
     speeds: Array,
-    due: Array,
+    race: Race,
     window: Window,
     times: Array,
     random: np.random.Generator,
 ) -> None:
     for run in range(len(runs.states)):
         running = _is_running(runs, run, window)
-        times[run] = _next_event(runs, run, world, speeds[run], due, window, random) if running else 0.0
+        own = Race(race.events, speeds[run], race.due)
+        times[run] = _next_event(runs, run, world, own, window, random) if running else 0.0
 
 
 @compiled
@@ -137,12 +174,9 @@ def advance_by_program(
     runs: Runs, world: World, program: Any, log: Log, window: Window, events: int, random: np.random.Generator
 ) -> int:
     """The runs take turns. Return the length of the log."""
-    scratch = (
-        np.empty(len(world.buffers) + 1, np.bool_),
-        np.zeros(len(world.events)),
-        np.empty(len(world.events)),
-    )
-    return _take_turns(runs, world, program, log, window, events, random, scratch)
+    clocks = count_clocks(world.book.rates, world.book.frictions)
+    race = Race(np.empty(clocks, np.uint32), np.empty(clocks), np.empty(clocks))
+    return _take_turns(runs, world, program, log, window, events, random, race, np.zeros(len(world.events)))
 
 
 @inlined
@@ -154,24 +188,33 @@ def _take_turns(
     window: Window,
     events: int,
     random: np.random.Generator,
-    scratch: tuple[Array, Array, Array],
+    race: Race,
+    totals: Array,
 ) -> int:
-    (rates, frictions, columns), (operating, speeds, due) = world.book, scratch
-    logged, clocks = 0, count_clocks(rates, frictions)
+    logged = 0
     for _ in range(events):
         for run in range(len(runs.states)):
             if not _is_running(runs, run, window):
                 continue
-            state, assignment = runs.states[run], log.assignments[logged]
-            mark_operating(world.buffers, frictions, state, operating)
+            state, operating, assignment = runs.states[run], log.operating[logged], log.assignments[logged]
+            mark_operating(world.buffers, world.book.frictions, state, operating)
             decide(program, state, operating, assignment)
-            for event in range(len(speeds)):
-                speeds[event] = 0.0
-            for number in range(clocks):
-                kind, j, rate = clock(rates, frictions, state, operating, assignment, number)
-                speeds[columns[kind, j]] += rate
+            _line_up(world.book, state, operating, assignment, race, totals)
             for k in range(len(state)):
                 log.states[logged, k] = state[k]
-            log.times[logged] = _next_event(runs, run, world, speeds, due, window, random)
+            log.times[logged] = _next_event(runs, run, world, race, window, random)
             logged += log.times[logged] > 0
     return logged
+
+
+@inlined
+def _line_up(
+    book: Rulebook, state: Array, operating: Array, assignment: Array, race: Race, totals: Array
+) -> None:
+    """An entry for each clock. Of those that run towards one event, the first gets the speed of all."""
+    for number in range(len(race.events)):
+        kind, j, rate = clock(book.rates, book.frictions, state, operating, assignment, number)
+        race.events[number] = max(book.columns[np.uint64(kind), np.uint64(j)], 0)
+        totals[race.events[number]] += rate
+    for number, event in enumerate(race.events):
+        race.speeds[number], totals[event] = totals[event], 0.0

@@ -7,7 +7,7 @@ import numpy as np
 from tandem_baselines._exact import TimeUse
 from tandem_baselines._policies import decider, program_of
 from tandem_baselines._simulation.runs import (
-    Log,
+    Race,
     Runs,
     Table,
     Window,
@@ -15,6 +15,7 @@ from tandem_baselines._simulation.runs import (
     advance_by_program,
     advance_by_table,
     advance_once,
+    new_log,
 )
 from tandem_baselines._simulation.work import draw_work, work_table
 from tandem_env import Line
@@ -48,7 +49,8 @@ class Simulator:
     ) -> None:
         self.runs, self._world, self._random = runs, world, random
         self._line, self._decide = line, decider(line, policy)
-        self._due, self._use = np.empty(len(world.events)), TimeUse(line)
+        self._race = Race(np.arange(len(world.events), dtype=np.uint32), *np.empty((2, len(world.events))))
+        self._use = TimeUse(line)
 
     def advance(self, window: Window, events: int | None = None) -> bool:
         """Give each run up to so many events; false once all have stalled or passed the window."""
@@ -67,10 +69,11 @@ class Simulator:
         for waits in times:
             states = self.runs.states.copy()
             decisions, speeds = self._ask(states)
-            advance_once(self.runs, self._world, speeds, self._due, window, waits, self._random)
+            advance_once(self.runs, self._world, speeds, self._race, window, waits, self._random)
             visited.append(states)
             decided.append(decisions)
-        self._use.add(np.concatenate(visited), joined(decided), times.ravel())
+        states = np.concatenate(visited)
+        self._use.add(states, operating_flags(self._line, states), joined(decided), times.ravel())
 
     def _ask(self, states: Array) -> tuple[Decisions, Array]:
         operating = operating_flags(self._line, states)
@@ -105,11 +108,11 @@ class _Tabulated(Simulator):
 
     def time_use(self) -> TimeUse:
         use, space = TimeUse(self._line), self._space
-        use.add(space.states, self._decisions, self._table.times)
+        use.add(space.states, space.operating, self._decisions, self._table.times)
         return use
 
     def _advance(self, window: Window, events: int) -> None:
-        advance_by_table(self.runs, self._world, self._table, self._due, window, events, self._random)
+        advance_by_table(self.runs, self._world, self._table, self._race, window, events, self._random)
 
 
 class Compiled(Simulator):
@@ -117,9 +120,8 @@ class Compiled(Simulator):
 
     def __init__(self, line: Line, policy: Any, *arguments: Any) -> None:
         super().__init__(line, policy, *arguments)
-        self._program, size = program_of(line, policy), self.events_per_call * len(self.runs.states) + 1
-        states = np.empty((size, self.runs.states.shape[1]), np.int32)
-        self._log = Log(states, np.empty((size, line.n_servers), np.uint8), np.empty(size))
+        self._program = program_of(line, policy)
+        self._log = new_log(self.runs, self._world, self.events_per_call)
 
     def _advance(self, window: Window, events: int) -> None:
         logged = advance_by_program(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tandem_baselines._policies import Policy, decider, program_of
-from tandem_baselines._simulation.runs import Log, Window, advance_by_program
+from tandem_baselines._simulation.runs import Window, advance_by_program, new_log
 from tandem_baselines._simulation.simulators import new_runs, world_of
 from tandem_baselines._simulation.work import work_table
 from tandem_env import Line
@@ -34,12 +34,7 @@ def trace(line: Line, policy: Policy, starts: Array, events: int, kept: int, see
         program_of(line, policy),
         max(events // len(starts), 5),
     )
-    size = each * len(starts) + 1
-    log = Log(
-        np.empty((size, starts.shape[1]), np.int32),
-        np.empty((size, line.n_servers), np.uint8),
-        np.empty(size),
-    )
+    log = new_log(runs, world, each)
     logged = advance_by_program(runs, world, program, log, Window(0, 2**62), each, random)
     stalled = np.flatnonzero(runs.stalled)
     if len(stalled):  # in the long run, that is all there is

@@ -194,3 +194,12 @@ def test_a_large_table_is_saved_packed(tmp_path, monkeypatch):
     path.write_text(path.read_text().replace('"table": "', '"table": "A'))
     with pytest.raises(ValueError, match="checksum"):
         load_policy(path)
+
+
+def test_fitted_worths_do_not_depend_on_the_states_asked_before():
+    line, random = Line([[1, 2, 3], [3, 1, 2]], 20), np.random.default_rng(0)
+    terms, columns = terms_for(line), rulebook(line).columns
+    program = as_program(line, terms, random.normal(size=count_terms(terms)))
+    states = random.permutation(oracle.states(line)).astype(np.int32)
+    one_by_one = [fitted_worths(program, columns, state[None])[0] for state in states]
+    assert np.array_equal(fitted_worths(program, columns, states), one_by_one)

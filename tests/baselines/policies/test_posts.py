@@ -82,3 +82,13 @@ def test_policy_files_hold_the_whole_state_or_only_the_counts(suffix, tmp_path):
         assert evaluate(line, load_policy(path, line)).throughput / 6.26608786 == pytest.approx(
             share, abs=0.005
         )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_without_frictions_stay_takes_the_best_rate_for_its_station(seed):
+    line = oracle.random_line(seed)
+    rates, policy = np.array(line.rates), stay_policy(line)
+    merits = rates * np.count_nonzero(rates, axis=0) / rates.sum(axis=0)
+    for state in oracle.states(line):
+        for own, station in zip(merits * line.operating(state), policy(state), strict=True):
+            assert [0, *own][station] == pytest.approx(own.max())

@@ -61,3 +61,17 @@ def test_a_rough_figure_takes_set_work_even_if_the_policy_crawls(monkeypatch):
 
     assert rough_throughput(line, restless) == 0
     assert rough_throughput(SHOP, solve(SHOP).policy) == pytest.approx(6.26608786, rel=0.04)
+
+
+@pytest.mark.parametrize(
+    "frictions", [{}, {"teamwork": 0.5, "move_time": 0.2, "uptime": 0.9, "repair_time": 1}]
+)
+@pytest.mark.parametrize("service", ["deterministic", "exponential"])
+def test_compiled_rules_take_the_path_that_the_table_takes(frictions, service, monkeypatch):
+    """Equal rates make completions coincide, and servers share stations."""
+    line = Line(np.ones((3, 3)), 1, **frictions)
+    policy = priority_policy(line, [[3, 1, 2], [2, 1, 3], [1, 2, 3]])
+    by_table = sample_path(line, policy, 300, service=service)
+    monkeypatch.setattr("tandem_baselines._simulation.simulators._MOST_TABULATED_STATES", 0)
+    assert sample_path(line, policy, 300, service=service) == by_table
+    assert len(by_table) == 301

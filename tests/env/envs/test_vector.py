@@ -13,6 +13,7 @@ OPTIONS = [
     {},
     {"preset": "long4", "reward": "progress", "observation_mode": "counts", "action_mode": "per_server"},
     {"preset": "chain", "observation_mode": "index", "uniformization_rate": 5.0},
+    {"preset": "crew", "observation_mode": "counts"},
     {"preset": "plant", "reward": "progress"},
 ]
 
