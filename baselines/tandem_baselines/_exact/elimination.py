@@ -52,9 +52,8 @@ def pattern_for(space: StateSpace) -> Pattern | None:
 def _pattern(space: StateSpace) -> Pattern | None:
     if space.cross_section**2 > MAX_ENTRIES:
         return None
-    order = np.argsort(
-        _dissection_keys(np.ascontiguousarray(space.states[:, : space.layout.gaps])), kind="stable"
-    ).astype(np.int32)
+    counts = np.ascontiguousarray(space.states[:, : space.layout.gaps])
+    order = np.argsort(_dissection_keys(counts, counts.max(axis=0)), kind="stable").astype(np.int32)
     turn = np.full(len(space) + 1, -1, np.int32)  # the extra entry maps "no successor" to itself
     turn[order] = np.arange(len(space))
     targets = np.ascontiguousarray(turn[space.successors[order]])
@@ -96,13 +95,13 @@ def small_time_shares(pattern: Pattern, speeds: Array) -> Array:
 
 
 @compiled
-def _dissection_keys(states: Array) -> Array:
+def _dissection_keys(states: Array, tops: Array) -> Array:
     """Halve the longest side of a state's box until the state lies on a cut; cuts sort after halves."""
     gaps = states.shape[1]
-    tops = np.array([states[:, k].max() for k in range(gaps)])
     keys, low, high = np.empty(len(states)), np.empty_like(tops), np.empty_like(tops)
     for state in range(len(states)):
-        low[:], high[:] = 0, tops
+        for k in range(gaps):  # assigning to a slice takes seconds to compile
+            low[k], high[k] = 0, tops[k]
         key, scale = 0.0, 1.0
         while True:
             side = 0

@@ -8,7 +8,7 @@ import numpy as np
 from tandem_baselines._exact.bellman import Search, event_worth
 from tandem_baselines._policies import best_assignment, scratch_for
 from tandem_env._model import count_clocks, server_clock, station_clock
-from tandem_env._support import Array, compiled, in_parts, inlined
+from tandem_env._support import Array, compiled, compiled_in_place, in_parts, inlined
 
 _ROUNDING = 1e-15
 _BLOCK = 128  # states that are worked on side by side, with vector instructions and no branches
@@ -114,17 +114,16 @@ def _take_choices(search: Search, server: int, first: int, count: int, margin: f
     return changes
 
 
-@compiled
 def _improve_jointly(
     search: Search, frictions: Array, throughput: float, start: int, stop: int
 ) -> tuple[float, float, int]:
     rates = search.book.rates
     worths, best = np.zeros(search.book.columns.shape), np.empty(len(rates), np.uint8)
-    room = np.argwhere(search.book.columns >= 0), worths, best, scratch_for(rates)
+    room = np.argwhere(search.book.columns >= 0).copy(), worths, best, scratch_for(rates)
     return _improve_states(search, frictions, _margin(search, throughput), start, stop, room)
 
 
-@inlined
+@compiled_in_place
 def _improve_states(
     search: Search, frictions: Array, margin: float, start: int, stop: int, room: tuple[Any, ...]
 ) -> tuple[float, float, int]:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tandem_env._model import ARRIVE, FINISH, MOVE_RATE, TEAMWORK, has_moves
-from tandem_env._support import Array, compiled, inlined, pickled_part
+from tandem_env._support import Array, inlined, pickled_part
 
 
 @pickled_part
@@ -19,7 +19,6 @@ class Scratch(NamedTuple):
     places: Array
 
 
-@compiled
 def scratch_for(rates: Array) -> Scratch:
     size = max(rates.shape[0], rates.shape[1]) + 1
     return Scratch(np.empty((4, size)), np.empty((3, size), np.int64))
