@@ -35,7 +35,8 @@ started = time.perf_counter()
 best = solve(line)
 solved, peak = time.perf_counter(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 throughput = evaluate(line, best.policy).throughput if {evaluates} else best.throughput
-print(json.dumps([line.n_states, best.throughput, throughput, solved - started, time.perf_counter() - solved, peak]))
+times = solved - started, time.perf_counter() - solved
+print(json.dumps([line.n_states, best.throughput, throughput, *times, peak]))
 """
 
 

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from tandem_baselines._exact import optimal_throughput
+from tandem_baselines._exact import best_optimum
 from tandem_env._model import StateSpace, allocate
 from tandem_env._support import Array, compiled
 
@@ -57,9 +57,6 @@ def best_throughput(
     space: StateSpace, rates: Array, masks: Array, tolerance: float, to_beat: float = 0.0
 ) -> float:
     """The highest optimum among the structures, or `to_beat`. It skips those whose LP bound cannot win."""
-    bounds, best = structure_bounds(rates, masks), to_beat
-    for place in (-bounds).argsort().tolist():
-        if bounds[place] <= best:
-            break
-        best = max(best, optimal_throughput(space, rates * masks[place], tolerance, best))
-    return best
+    bounds = structure_bounds(rates, masks)
+    order = (-bounds).argsort()
+    return best_optimum(space, rates * masks[order], bounds[order], tolerance, to_beat)

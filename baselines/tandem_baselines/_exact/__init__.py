@@ -10,7 +10,14 @@ from tandem_baselines._exact.evaluation import (
     table_throughput,
 )
 from tandem_baselines._exact.long_run import occupancy
-from tandem_baselines._exact.solver import ConvergenceError, Solution, optimal_throughput, optimum, solve
+from tandem_baselines._exact.solver import (
+    ConvergenceError,
+    Solution,
+    best_optimum,
+    optimal_throughput,
+    optimum,
+    solve,
+)
 from tandem_baselines._exact.time_use import TimeUse
 
 __all__ = [
@@ -18,6 +25,7 @@ __all__ = [
     "Evaluation",
     "Solution",
     "TimeUse",
+    "best_optimum",
     "compare",
     "evaluate",
     "event_worths",

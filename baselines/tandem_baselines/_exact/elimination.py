@@ -49,15 +49,17 @@ def pattern_for(space: StateSpace) -> Pattern | None:
     return _small_pattern(space) if len(space) < 2000 else _large_pattern(space)
 
 
-def _pattern(space: StateSpace) -> Pattern | None:
+def pattern_within(space: StateSpace, kept: Array | slice = slice(None)) -> Pattern | None:
+    """The same for some of the states, numbered anew. Events that lead out of them are left out."""
     if space.cross_section**2 > MAX_ENTRIES:
         return None
-    counts = np.ascontiguousarray(space.states[:, : space.layout.gaps])
+    counts = np.ascontiguousarray(space.states[kept, : space.layout.gaps])
     order = np.argsort(_dissection_keys(counts, counts.max(axis=0)), kind="stable").astype(np.int32)
     turn = np.full(len(space) + 1, -1, np.int32)  # the extra entry maps "no successor" to itself
-    turn[order] = np.arange(len(space))
-    targets = np.ascontiguousarray(turn[space.successors[order]])
-    earlier = np.full((len(space), 2 * targets.shape[1]), -1, np.int32)
+    rows = np.arange(len(space))[kept][order]
+    turn[rows] = np.arange(len(rows))
+    targets = np.ascontiguousarray(turn[space.successors[rows]])
+    earlier = np.full((len(rows), 2 * targets.shape[1]), -1, np.int32)
     # Several moves can lead to one state, but each has its reverse, so none is lost here.
     for event, target in enumerate(targets.T):
         (source,) = np.nonzero(target >= 0)
@@ -67,12 +69,12 @@ def _pattern(space: StateSpace) -> Pattern | None:
     if not fits:
         return None
     work = np.cumsum(np.diff(lower_starts).astype(float) ** 2)
-    stops = np.append(np.searchsorted(work, np.arange(0, work[-1], _WORK_PER_CALL)[1:]), len(space))
+    stops = np.append(np.searchsorted(work, np.arange(0, work[-1], _WORK_PER_CALL)[1:]), len(rows))
     return Pattern(order, targets, lower_starts, lower, upper_starts, upper, stops)
 
 
-_small_pattern = lru_cache(maxsize=256)(_pattern)
-_large_pattern = lru_cache(maxsize=1)(_pattern)
+_small_pattern = lru_cache(maxsize=256)(pattern_within)
+_large_pattern = lru_cache(maxsize=1)(pattern_within)
 
 
 def factor(pattern: Pattern, speeds: Array, leak: float) -> Factors:

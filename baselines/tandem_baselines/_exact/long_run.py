@@ -9,7 +9,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from tandem_baselines._exact.chains import Chain, chain_of, closed_classes, closed_part, push
-from tandem_baselines._exact.elimination import LEAK, factor, pattern_for, rough_work, time_shares
+from tandem_baselines._exact.elimination import (
+    LEAK,
+    factor,
+    pattern_for,
+    pattern_within,
+    rough_work,
+    time_shares,
+)
 from tandem_baselines._exact.extrapolation import Extrapolation
 from tandem_baselines._exact.solver import ConvergenceError
 from tandem_env._model import StateSpace
@@ -25,32 +32,38 @@ def occupancy(
     space: StateSpace, speeds: Array, tolerance: float = 1e-10, threads: int | None = None
 ) -> Array:
     work, threads = rough_work(space), threads_for(len(space), threads)
+    kept: Array | slice = slice(None)
     if work > _CHEAP_WORK:
-        shares = _by_sweeps(space, speeds, min(int(work / speeds.size), _MOST_SWEEPS), tolerance, threads)
-        if shares is not None:
+        chain = chain_of(space.successors, speeds)
+        classes, lag = closed_classes(chain), 2 * space.reach if threads > 1 else 0
+        most_sweeps = min(int(work / speeds.size), _MOST_SWEEPS)
+        if (shares := _by_sweeps(chain, classes, most_sweeps, tolerance, lag, threads)) is not None:
             return shares
-    pattern = pattern_for(space)
+        if classes.max() == 0 and 2 * np.count_nonzero(classes == 0) < len(space):
+            kept = classes == 0  # a good policy keeps to a small corner of long buffers
+        del chain, classes
+    pattern = pattern_for(space) if isinstance(kept, slice) else pattern_within(space, kept)
     if pattern is None:
         raise ConvergenceError(
             f"the evaluation had not converged: this policy mixes too slowly over its {len(space):,} states; "
             "use simulate or plan for an estimate"
         )
-    return time_shares(pattern, factor(pattern, speeds, LEAK))
+    shares = np.zeros(len(space))
+    shares[kept] = time_shares(pattern, factor(pattern, speeds[kept], LEAK))
+    return shares
 
 
 def _by_sweeps(
-    space: StateSpace, speeds: Array, most_sweeps: int, tolerance: float, threads: int
+    chain: Chain, classes: Array, most_sweeps: int, tolerance: float, lag: int, threads: int
 ) -> Array | None:
     """None if `most_sweeps` were not enough."""
-    chain, lag = chain_of(space.successors, speeds), 2 * space.reach if threads > 1 else 0
-    classes = closed_classes(chain)
     closed = classes >= 0
     members = classes[closed]
     sizes = np.bincount(members)
 
     weights: Array = np.ones(1)
     if len(sizes) > 1:
-        start = np.zeros((len(space), 2))
+        start = np.zeros((len(classes), 2))
         start[0] = 1
         for mass, _ in _pushes(chain, start, most_sweeps, lag, threads):
             weights = np.bincount(members, mass[closed, 0])
@@ -65,7 +78,7 @@ def _by_sweeps(
     start[firsts, 0], start[:, 1] = 1, (1 / sizes)[members]
     for _, passed in _pushes(chain, start, most_sweeps, lag, threads):
         if _update_shares(passed, chain.holding, members, weights, found) < tolerance:
-            shares, found = np.zeros(len(space)), found.clip(0)
+            shares, found = np.zeros(len(classes)), found.clip(0)
             shares[closed] = found / found.sum()
             return shares
     return None
@@ -76,6 +89,7 @@ def _pushes(
 ) -> Iterator[tuple[Array, Array]]:
     """Move two distributions (states, 2) on. Now and then yield them, and what passed in the last sweep."""
     size, mass, passed = len(start), np.empty_like(start), np.empty_like(start)
+    threads = threads_for(size, threads)
     faster = Extrapolation(min(max(_MOST_REMEMBERED // mass.size, 4), 20), mass.size, threads)
     passes = _SWEEPS_PER_CHECK + 2
 

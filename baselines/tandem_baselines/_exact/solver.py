@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from tandem_baselines._exact.bellman import Search, Step, new_search
 from tandem_baselines._exact.elimination import pattern_for, rough_work
 from tandem_baselines._exact.policy_iteration import policy_iteration
@@ -19,6 +21,7 @@ from tandem_env._model import Rulebook, StateSpace, rulebook, state_space
 from tandem_env._support import Array, one_of, positive_number, threads_for, whole_number
 
 _FACTORINGS_BEFORE_SWITCH = 3  # value iteration gets as much work as these would take
+_NO_BOUND = np.array([np.inf])
 
 
 class ConvergenceError(RuntimeError):
@@ -94,10 +97,18 @@ def optimum(space: StateSpace, rates: Array, tolerance: float) -> Optimum:
     )
 
 
-def optimal_throughput(space: StateSpace, rates: Array, tolerance: float, to_beat: float = 0.0) -> float:
-    """Its throughput alone, or perhaps 0 if that is below `to_beat`."""
-    found = first_rounds(space, rates, tolerance, to_beat)
-    return optimum(space, rates, tolerance).throughput if found is None else found
+def optimal_throughput(space: StateSpace, rates: Array, tolerance: float) -> float:
+    return best_optimum(space, rates[None], _NO_BOUND, tolerance, 0.0)
+
+
+def best_optimum(space: StateSpace, candidates: Array, bounds: Array, tolerance: float, best: float) -> float:
+    """The highest optimum under several rates, or `best`. Their upper bounds must be in falling order."""
+    while True:
+        best, done = first_rounds(space, candidates, bounds, tolerance, best)
+        if done == len(candidates):
+            return best
+        best = max(best, optimum(space, candidates[done], tolerance).throughput)
+        candidates, bounds = candidates[done + 1 :], bounds[done + 1 :]
 
 
 def _optimum(

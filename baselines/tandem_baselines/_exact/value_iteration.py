@@ -146,32 +146,41 @@ def _quick_rounds(
     return low, high, throughput, used
 
 
-def first_rounds(space: StateSpace, rates: Array, tolerance: float, to_beat: float) -> float | None:
-    """The optimum on the paper's line, or 0 if it is below `to_beat`, or `None` if it takes many rounds.
+def first_rounds(
+    space: StateSpace, candidates: Array, bounds: Array, tolerance: float, to_beat: float
+) -> tuple[float, int]:
+    """The best of `to_beat` and the optima of the paper's line under several rates, whose bounds fall.
 
-    It is one compiled call, for sweeps over many small lines.
+    It is one compiled call, for sweeps over many small lines. It stops at a candidate that takes many rounds,
+    and also returns how many are dealt with.
     """
     tables = space.columns, space.states, space.operating, space.successors
-    found = _first_rounds(rates, tables, tolerance, _usual_sweeps(space), to_beat)
-    return None if found < 0 else found
+    return _first_rounds(candidates, bounds, tables, tolerance, _usual_sweeps(space), to_beat)
 
 
 @compiled
 def _first_rounds(
-    rates: Array, tables: tuple[Array, Array, Array, Array], tolerance: float, sweeps: int, to_beat: float
-) -> float:
+    candidates: Array, bounds: Array, tables: tuple[Array, ...], tolerance: float, sweeps: int, best: float
+) -> tuple[float, int]:
     columns, states, operating, successors = tables
-    (values, bound), shape = priced_values(states, rates), (len(states), len(rates))
-    guess = values, np.zeros(shape, np.uint8), np.empty(len(states)), np.ones(len(states), np.bool_)
-    search = Search(
-        Rulebook(rates, None, columns), states, operating, successors, bound, tolerance, 1, *guess
-    )
+    shape = len(states), candidates.shape[1]
     chain = Chain(np.empty(shape, np.int32), np.empty(shape), np.empty(len(states)))
-    sums = np.empty((2, len(states)))
-    low, high, _, _ = _quick_rounds(search, chain, sums, variable(ROUNDS_TO_NARROW), sweeps, to_beat)
-    if high - low <= tolerance * low:
-        return min((low + min(high, bound * (1 + 1e-14))) / 2, bound)
-    return 0.0 if high < to_beat else -1.0
+    sums, gains = np.empty((2, len(states))), np.empty(len(states))
+    for place in range(len(candidates)):
+        if bounds[place] <= best:
+            break
+        book, (values, bound) = (
+            Rulebook(candidates[place], None, columns),
+            priced_values(states, candidates[place]),
+        )
+        guess = values, np.zeros(shape, np.uint8), gains, np.ones(len(states), np.bool_)
+        search = Search(book, states, operating, successors, bound, tolerance, 1, *guess)
+        low, high, _, _ = _quick_rounds(search, chain, sums, variable(ROUNDS_TO_NARROW), sweeps, best)
+        if high - low <= tolerance * low:
+            best = max(best, min((low + min(high, bound * (1 + 1e-14))) / 2, bound))
+        elif high >= best:
+            return best, place
+    return best, len(candidates)
 
 
 def _usual_sweeps(space: StateSpace) -> int:

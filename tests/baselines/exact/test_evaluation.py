@@ -82,3 +82,21 @@ def test_a_stalled_line_makes_exactly_nothing(either_method):
 def test_bad_policies_are_refused(policy, message):
     with pytest.raises(ValueError, match=message):
         evaluate(preset("paper"), policy)
+
+
+@pytest.mark.parametrize("frictions", [{}, {"move_time": 0.3, "uptime": [None, 5, None], "repair_time": 1}])
+def test_a_small_closed_class_is_eliminated_alone(frictions, monkeypatch):
+    line = Line([[2, 1, 1.5], [1, 3, 1]], 6, **frictions)
+
+    def short_queues(state):
+        return (3, 3) if state[1] > 1 else (2, 2) if state[0] > 1 else (1, 1)
+
+    whole = evaluate(line, short_queues)
+    monkeypatch.setattr("tandem_baselines._exact.long_run._CHEAP_WORK", 0)
+    monkeypatch.setattr("tandem_baselines._exact.long_run._MOST_SWEEPS", 0)
+    monkeypatch.setattr("tandem_baselines._exact.long_run.pattern_for", lambda space: None)
+    part = evaluate(line, short_queues)
+    assert [part.throughput, part.work_in_process, *part.starved, *part.moves] == pytest.approx(
+        [whole.throughput, whole.work_in_process, *whole.starved, *whole.moves], rel=1e-12, abs=1e-100
+    )
+    assert whole.throughput > 0.1
