@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tandem_agents import benchmark, load_agent, load_benchmark, score
@@ -44,12 +45,17 @@ def test_a_benchmark_opens_and_can_be_extended(tmp_path):
     assert benchmark(["paper"], ["tabular:steps=100"], 1, out=folder, jobs=1).runs[0] == run
 
 
+needs_numpy_2 = pytest.mark.skipif(np.__version__ < "2", reason="NumPy 1 cannot read NumPy 2's pickles")
+
+
+@needs_numpy_2
 def test_a_pickled_line():
     line = pickle.loads((STORED / "line.pickle").read_bytes())
     assert (line, line.station_names[1]) == (load_line(STORED / "shirts.csv"), "Sew")
     assert evaluate(line, random_policy(line)) == evaluate(line.replace(), random_policy(line.replace()))
 
 
+@needs_numpy_2
 def test_pickled_policies_and_results():
     saved = pickle.loads((STORED / "results.pickle").read_bytes())
     for name in ("solution", "bound", "agent"):
@@ -63,6 +69,7 @@ def test_pickled_policies_and_results():
 
 
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the zip holds Python 3.11's bytecode")
+@needs_numpy_2
 def test_a_stable_baselines3_zip_loads_before_anything_of_ours_is_imported():
     script = f"""
 from sb3_contrib import MaskablePPO
