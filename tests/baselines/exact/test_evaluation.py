@@ -26,6 +26,7 @@ def either_method(request, monkeypatch):
     if request.param == "sweeps":
         monkeypatch.setattr("tandem_baselines._exact.long_run.rough_work", lambda space: 1e12)
         monkeypatch.setattr("tandem_baselines._exact.long_run.pattern_for", lambda space: None)
+        monkeypatch.setattr("tandem_baselines._exact.long_run.pattern_within", lambda space, kept: None)
 
 
 @pytest.mark.parametrize("seed", range(40))
