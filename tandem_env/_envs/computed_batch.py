@@ -59,10 +59,8 @@ class ComputedBatch(Batch):
         self._assignments = self.task.codec.assignments(actions, self.copies)
 
     def _advance(self, draws: Array, active: Array) -> Array:
-        outcome, stations = (
-            Outcome(np.zeros(self.copies, np.int32), np.zeros(self.copies)),
-            self._layout.gaps + 1,
-        )
+        outcome = Outcome(np.zeros(self.copies, np.int32), np.zeros(self.copies))
+        stations = self.task.line.n_stations
         frictions = self._draw(draws, outcome)
         _count(outcome, active, stations, self.task.pays_departures, self._departures, self._steps)
         _change_states(frictions, self._states, stations - 1, outcome.events)

@@ -11,6 +11,7 @@ import numpy as np
 from tandem_baselines._exact.chains import Chain, chain_of, closed_classes, closed_part, push
 from tandem_baselines._exact.elimination import (
     LEAK,
+    Pattern,
     factor,
     pattern_for,
     pattern_within,
@@ -32,25 +33,28 @@ def occupancy(
     space: StateSpace, speeds: Array, tolerance: float = 1e-10, threads: int | None = None
 ) -> Array:
     work, threads = rough_work(space), threads_for(len(space), threads)
-    kept: Array | slice = slice(None)
     if work > _CHEAP_WORK:
         chain = chain_of(space.successors, speeds)
         classes, lag = closed_classes(chain), 2 * space.reach if threads > 1 else 0
         most_sweeps = min(int(work / speeds.size), _MOST_SWEEPS)
         if (shares := _by_sweeps(chain, classes, most_sweeps, tolerance, lag, threads)) is not None:
             return shares
-        if classes.max() == 0 and 2 * np.count_nonzero(classes == 0) < len(space):
-            kept = classes == 0  # a good policy keeps to a small corner of long buffers
-        del chain, classes
-    pattern = pattern_for(space) if isinstance(kept, slice) else pattern_within(space, kept)
+        closed, alone = classes >= 0, classes.max() == 0
+        del chain, classes  # the factors need their memory
+        if alone and 2 * closed.sum() < len(space):  # a good policy keeps to a corner of long buffers
+            shares = np.zeros(len(space))
+            shares[closed] = _by_elimination(space, pattern_within(space, closed), speeds[closed])
+            return shares
+    return _by_elimination(space, pattern_for(space), speeds)
+
+
+def _by_elimination(space: StateSpace, pattern: Pattern | None, speeds: Array) -> Array:
     if pattern is None:
         raise ConvergenceError(
             f"the evaluation had not converged: this policy mixes too slowly over its {len(space):,} states; "
             "use simulate or plan for an estimate"
         )
-    shares = np.zeros(len(space))
-    shares[kept] = time_shares(pattern, factor(pattern, speeds[kept], LEAK))
-    return shares
+    return time_shares(pattern, factor(pattern, speeds, LEAK))
 
 
 def _by_sweeps(
