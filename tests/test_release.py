@@ -1,6 +1,6 @@
 """A program written against a release keeps working.
 
-`stored/version1/interface.json` is what `interface()` gave on that release. Later ones may add to it, and
+Each `stored/*/interface.json` is what `interface()` gave on that release. Later ones may add to it, and
 may not lose or change any of it. `python tests/test_release.py FILE` records a new release.
 """
 
@@ -31,6 +31,17 @@ ENVIRONMENTS = [
     {"preset": "long5", "observation_mode": "index", "uniformization_rate": 5.0, "render_mode": "ansi"},
     {"preset": "plant", "buffers": 2, "reward": "progress"},
     {"rates": [[3, 1], [1, 2], [0, 1]], "buffers": [2], "action_mode": "joint", "max_episode_steps": 70},
+    {"preset": "solo", "reward": "progress"},
+    {"preset": "walk", "observation_mode": "counts", "max_episode_steps": 70},
+    {"preset": "breakdown", "observation_mode": "index", "action_mode": "per_server"},
+    {"preset": "shop", "reward": "progress", "uniformization_rate": 100.0},
+    {"preset": "yard", "reward": "progress"},
+    {"preset": "mill", "reward": "progress", "max_episode_steps": 200},
+]
+FAMILIES = [
+    ({}, {}),
+    ({"missing": 0.3, "teamwork": (0, 1), "uptime": (5, 9), "repair_time": 1, "breakable": 0.3}, {}),
+    ({"servers": 3, "move_time": (0.1, 0.5)}, {"action_mode": "per_server", "reward": "progress"}),
 ]
 COMMANDS = [
     "demo --steps 100",
@@ -43,6 +54,12 @@ COMMANDS = [
     "train --algo tabular --steps 100",
     "benchmark paper --learner tabular:steps=1000 --seeds 1 --jobs 1",
     "reproduce table2 --samples 2 --jobs 1",
+    "solve shop",
+    "evaluate shop",
+    "simulate shop --jobs 100",
+    "plan paper --potential full",
+    "plan paper --move-time 0.5",
+    "benchmark solo --learner tabular:steps=1000 --seeds 1 --jobs 1",
 ]
 
 
@@ -136,18 +153,38 @@ def seeded_path(env):
     }
 
 
-def seeded_paths():
+def both_paths(name, **options):
     return {
-        json.dumps(options): {
-            "scalar": seeded_path(gym.make("TandemFlex-v0", **options)),
-            "vector": seeded_path(gym.make_vec("TandemFlex-v0", 2, **options)),
-        }
-        for options in ENVIRONMENTS
+        "scalar": seeded_path(gym.make(name, **options)),
+        "vector": seeded_path(gym.make_vec(name, 2, **options)),
     }
 
 
+def seeded_paths():
+    paths = {json.dumps(options): both_paths("TandemFlex-v0", **options) for options in ENVIRONMENTS}
+    for given, options in FAMILIES:
+        paths[json.dumps([given, options])] = both_paths(
+            "TandemFlexFamily-v0", family=tandem_env.Family(**given), max_episode_steps=40, **options
+        )
+    return paths
+
+
+def simulated_paths():
+    """Where seeded runs stand after 300 events: from a table, as a program, and asked through Python."""
+    found = {}
+    for name in ("paper", "shop", "plant", "mill"):
+        line = tandem_env.preset(name)
+        for rule in ("price_policy", "stay_policy", "random_policy"):
+            for service, cv in (("exponential", None), ("deterministic", None), ("gamma", 0.5)):
+                policy = getattr(tandem_baselines, rule)(line)
+                last = tandem_baselines.sample_path(line, policy, 300, seed=7, service=service, cv=cv)[-1]
+                found[f"{name} {rule} {service}"] = f"{last.time:.8g} {last.state}"
+    return found
+
+
 def interface():
-    return {"names": names(), "flags": flags(), "json": json_keys(), "paths": seeded_paths()}
+    paths = {"paths": seeded_paths(), "simulated": simulated_paths()}
+    return {"names": names(), "flags": flags(), "json": json_keys(), **paths}
 
 
 def breaks(then, now, where=""):
@@ -183,10 +220,6 @@ def test_the_comparison_tells_a_break_from_an_addition(later, count):
     assert len(breaks(arguments(lambda line, seed=0: None), arguments(later))) == count
 
 
-if __name__ == "__main__":
-    Path(sys.argv[1]).write_text(json.dumps(interface(), indent=1) + "\n")
-
-
 def test_a_suite_changes_only_with_its_version():
     from tandem_agents._benchmark.suites import DEFINITIONS
 
@@ -199,3 +232,7 @@ def test_a_suite_changes_only_with_its_version():
         "floor-v1": "9e55262244cc",
         "unseen-v1": "4c539d8a54a3",
     }
+
+
+if __name__ == "__main__":
+    Path(sys.argv[1]).write_text(json.dumps(interface(), indent=1) + "\n")
