@@ -15,7 +15,7 @@ from timing import Rows, agree, best_times, timed
 _COPIES = 4096
 
 
-def _at_random(env: Any, steps: int) -> Callable[[], None]:
+def at_random(env: Any, steps: int) -> Callable[[], None]:
     env.reset(seed=0)
     env.action_space.seed(0)
     actions = [env.action_space.sample() for _ in range(100)] * (steps // 100)
@@ -30,7 +30,7 @@ def _at_random(env: Any, steps: int) -> Callable[[], None]:
     return run
 
 
-def _under(rule: Any, env: Any, steps: int) -> Callable[[], None]:
+def under(rule: Any, env: Any, steps: int) -> Callable[[], None]:
     """It replays one long seeded run, so the line fills and the policy's own time is left out."""
     policy, seen, actions = rule(env.unwrapped.line), env.reset(seed=0)[0], []
     for _ in range(steps):
@@ -53,17 +53,17 @@ def _row(work: str, ours: Callable[[], None], theirs: Callable[[], None], steps:
 
 
 def single(steps: int = 50_000) -> Rows:
-    cartpole = _at_random(gym.make("CartPole-v1"), steps)
-    yield _row("`step`, default line", _at_random(gym.make("TandemFlex-v0"), steps), cartpole, steps)
+    cartpole = at_random(gym.make("CartPole-v1"), steps)
+    yield _row("`step`, default line", at_random(gym.make("TandemFlex-v0"), steps), cartpole, steps)
     for name, rule in (("plant", price_policy), ("mill", stay_policy)):
         env = gym.make("TandemFlex-v0", preset=name, max_episode_steps=steps + 1)
-        yield _row(f"`step`, `{name}`", _under(rule, env, steps), cartpole, steps)
+        yield _row(f"`step`, `{name}`", under(rule, env, steps), cartpole, steps)
 
 
 def vector(steps: int = 1100) -> Rows:
-    cartpole = _at_random(gym.make_vec("CartPole-v1", _COPIES), steps)
+    cartpole = at_random(gym.make_vec("CartPole-v1", _COPIES), steps)
     for label, name in (("default line", "paper"), ("`shop`", "shop"), ("`plant`", "plant")):
-        ours = _at_random(gym.make_vec("TandemFlex-v0", _COPIES, preset=name), steps)
+        ours = at_random(gym.make_vec("TandemFlex-v0", _COPIES, preset=name), steps)
         yield _row(f"`make_vec`, {_COPIES:,} copies, {label}", ours, cartpole, steps * _COPIES)
 
 

@@ -92,27 +92,20 @@ def _pymdptoolbox(line: Line) -> tuple[float, float]:
 _PEERS = {"mdpsolver": _mdpsolver, "Storm": _storm, "pymdptoolbox": _pymdptoolbox}
 
 
-def _mean_time(work: Callable[[], Any]) -> float:
-    """Over 5 ms at least, since a single short call mostly times the processor's cold caches."""
-    times = []
-    while sum(times) < 0.005:
-        times.append(timed(work)[0])
-    return sum(times) / len(times)
-
-
 def _compared(label: str, lines: Sequence[Line], peers: Sequence[str], repeats: int) -> Rows:
-    times = []
-    for line in lines:
-        optimum = solve(line).throughput
-        turns = []
-        for _ in range(repeats):  # in turn, so that a slow moment of the machine hits all
-            turns.append([_mean_time(partial(solve, line))])
-            for peer in peers:
-                seconds, theirs = _PEERS[peer](line)
-                agree(theirs / optimum, 1, 2e-6, f"solve and {peer}")
-                turns[-1].append(seconds)
-        times.append(np.min(turns, axis=0))
-    us, *others = (1e3 * geometric_mean(column) for column in zip(*times, strict=True))
+    """Each side solves the lines one after another, as in a sweep. We get a new `Line` each time."""
+    solve(lines[0].replace(rates=2 * np.array(lines[0].rates)))  # it compiles, and lists the states
+    turns = []
+    for turn in range(1, repeats + 1):  # in turn, so that a slow moment of the machine hits all
+        scale = 1 + 1e-12 * turn  # so that nothing is known of them
+        ours = [timed(partial(solve, line.replace(rates=scale * np.array(line.rates)))) for line in lines]
+        turns.append([geometric_mean(seconds for seconds, _ in ours)])
+        for peer in peers:
+            theirs = [_PEERS[peer](line) for line in lines]
+            for (_, best), (_, throughput) in zip(ours, theirs, strict=True):
+                agree(throughput / best.throughput, 1, 2e-6, f"solve and {peer}")
+            turns[-1].append(geometric_mean(seconds for seconds, _ in theirs))
+    us, *others = 1e3 * np.min(turns, axis=0)
     for peer, them in zip(peers, others, strict=True):
         work = f"`solve`, {label}, {lines[0].n_states:,} states"
         yield [work, f"{us:.3g} ms", f"{peer} {them:,.1f} ms", f"{them / us:.0f}x"]

@@ -1,6 +1,7 @@
 """Time tandem-flex and its peers in one run, and check that their answers agree.
 
-python benchmarks/speed.py [solve floors step vector rollouts simulate plant scale hard command reproduce]
+python benchmarks/speed.py [solve floors step vector rollouts simulate plant release compile scale hard
+                            command reproduce]
 """
 
 import os
@@ -16,12 +17,14 @@ def main() -> None:
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     with tempfile.TemporaryDirectory() as cache:
         os.environ["NUMBA_CACHE_DIR"] = cache
+        import beside_release
         import environments
         import simulators
         import solvers
         import whole_processes
 
         sections = solvers.SECTIONS | environments.SECTIONS | simulators.SECTIONS | whole_processes.SECTIONS
+        sections["release"] = lambda: beside_release.compared([])
         chosen = sys.argv[1:] or list(sections)
         if unknown := set(chosen) - set(sections):
             sys.exit(f"unknown section {unknown.pop()}; choose from {', '.join(sections)}")
@@ -29,7 +32,7 @@ def main() -> None:
         print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
         print(", ".join(f"{name} {metadata.version(name)}" for name in packages), "\n")
         print("| work | tandem-flex | peer | ratio |\n| --- | --- | --- | --- |")
-        for section in (whole_processes.compilation, *(sections[name] for name in chosen)):
+        for section in (sections[name] for name in chosen):
             for row in section():
                 print("|", " | ".join([*row, "", ""][:4]), "|", flush=True)
 

@@ -1,12 +1,17 @@
 """What every section uses. A section times us and a peer in turn, and yields rows of the table."""
 
+import os
+import subprocess
 import time
 from collections.abc import Callable, Iterator
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 Rows = Iterator[list[str]]
+_RELEASE = "e9e156d"
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:
@@ -23,3 +28,21 @@ def best_times(*works: Callable[[], Any], repeats: int = 7) -> list[float]:
 def agree(ours: float, theirs: float, tolerance: float, what: str) -> None:
     if not abs(ours - theirs) <= tolerance:
         raise SystemExit(f"{what} disagree: {ours} and {theirs}")
+
+
+def environment_for(release: bool) -> dict[str, str]:
+    """For a process that runs this code, or the last release from the repository's history."""
+    root = _release() if release else Path(__file__).parents[1]
+    paths = os.pathsep.join(str(root / part) for part in ("", "baselines", "agents", "cli"))
+    return {**os.environ, "PYTHONPATH": paths}
+
+
+@cache
+def _release() -> Path:
+    """It is kept, and so is what it compiles."""
+    root = Path(__file__).parents[1]
+    if not (folder := root / ".venv" / f"release-{_RELEASE}").exists():
+        files = subprocess.check_output(["git", "archive", _RELEASE], cwd=root)
+        folder.mkdir(parents=True)
+        subprocess.run(["tar", "x", "-C", folder], input=files, check=True)
+    return folder

@@ -1,20 +1,17 @@
 """Each section runs fresh processes on all cores, for start-up time and peak memory. Unix only.
 
-The peer is the first release, which is taken from the repository's history.
+The peer is the last release, which is taken from the repository's history.
 """
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from statistics import median
 
-from timing import Rows, agree
+from timing import Rows, agree, environment_for
 
-_RELEASE = "6a4f5e9"
 _FACTORY = [
     [102, 65, 42, 0, 0, 0, 62, 0, 0, 0],
     [0, 0, 63, 71, 65, 0, 0, 0, 0, 0],
@@ -34,26 +31,16 @@ line = {line}
 started = time.perf_counter()
 best = solve(line)
 solved, peak = time.perf_counter(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-throughput = evaluate(line, best.policy).throughput if {evaluates} else best.throughput
+throughput = evaluate(line, best.policy).throughput
 times = solved - started, time.perf_counter() - solved
 print(json.dumps([line.n_states, best.throughput, throughput, *times, peak]))
 """
 
 
-@cache
-def _release() -> tempfile.TemporaryDirectory[str]:
-    folder, root = tempfile.TemporaryDirectory(), Path(__file__).parents[1]
-    files = subprocess.check_output(["git", "archive", _RELEASE], cwd=root)
-    subprocess.run(["tar", "x", "-C", folder.name], input=files, check=True)
-    return folder
-
-
-def _run(*arguments: str, release: bool = False) -> tuple[float, str]:
+def _run(*arguments: str, release: bool = False, cache: str = "") -> tuple[float, str]:
     """Seconds and output."""
-    environment = {name: value for name, value in os.environ.items() if name != "OMP_NUM_THREADS"}
-    if release:
-        parts = ("", "baselines", "agents", "cli")
-        environment["PYTHONPATH"] = os.pathsep.join(str(Path(_release().name, part)) for part in parts)
+    environment = environment_for(release) | ({"NUMBA_CACHE_DIR": cache} if cache else {})
+    environment.pop("OMP_NUM_THREADS", None)
     # Through a small launcher: on Linux a child starts with its parent's peak memory.
     launcher = (
         "import subprocess, sys, time; began = time.perf_counter(); "
@@ -68,34 +55,47 @@ def _run(*arguments: str, release: bool = False) -> tuple[float, str]:
 def _beside_release(work: str, *arguments: str, repeats: int = 1) -> list[str]:
     times = [[_run(*arguments, release=old)[0] for old in (False, True)] for _ in range(repeats)]
     us, them = map(min, zip(*times, strict=True))
-    return [work, f"{us:.3g} s", f"first release {them:.3g} s", f"{them / us:.1f}x"]
+    return [work, f"{us:.3g} s", f"last release {them:.3g} s", f"{them / us:.1f}x"]
 
 
 def compilation() -> Rows:
-    yield _beside_release("`tandemflex solve`, first ever run (compiles)", "-m", "tandemflex", "solve")
+    """What a first run takes, less what the next one takes."""
+
+    def compiling(arguments: list[str], release: bool) -> float:
+        with tempfile.TemporaryDirectory() as cache:
+            first, second = (
+                _run("-m", "tandemflex", *arguments, release=release, cache=cache)[0] for _ in "12"
+            )
+        return first - second
+
+    for work, repeats in (("solve", 5), ("plan shop", 2), ("plan plant", 2)):
+        times = [[compiling(work.split(), release) for release in (False, True)] for _ in range(repeats)]
+        us, them = map(median, zip(*times, strict=True))
+        yield [
+            f"compiling for `tandemflex {work}`",
+            f"{us:.3g} s",
+            f"last release {them:.3g} s",
+            f"{them / us:.1f}x",
+        ]
 
 
 def command() -> Rows:
     yield _beside_release("`tandemflex solve`, whole process", "-m", "tandemflex", "solve", repeats=5)
 
 
-def _solved(label: str, line: str, beside_release: bool = True) -> Rows:
-    def measured(release: bool) -> list[float]:
-        script = _SOLVE.format(line=line, evaluates=not release)
-        return list(json.loads(_run("-c", script, release=release)[1]))
-
+def _solved(label: str, line: str) -> Rows:
     def cost(seconds: float, peak: float) -> str:
         return f"{seconds:.3g} s, {peak / (1e6 if sys.platform == 'darwin' else 1e3):,.0f} MB"
 
-    states, optimum, evaluated, solving, evaluating, peak = measured(False)
+    ours, theirs = (json.loads(_run("-c", _SOLVE.format(line=line), release=old)[1]) for old in (False, True))
+    states, optimum, evaluated, solving, evaluating, peak = ours
+    _, old_optimum, _, old_solving, old_evaluating, old_peak = theirs
     agree(evaluated / optimum, 1, 1e-8, "solve and evaluate")
-    row = [f"`solve`, {label}, {states:,} states", cost(solving, peak)]
-    if beside_release:
-        _, theirs, _, seconds, _, peak = measured(True)
-        agree(theirs / optimum, 1, 1e-8, "solve and the first release")
-        row += [f"first release {cost(seconds, peak)}", f"{seconds / solving:.1f}x"]
-    yield row
-    yield ["`evaluate` of its policy", f"{evaluating:.3g} s", "that `solve`", f"{solving / evaluating:.1f}x"]
+    agree(old_optimum / optimum, 1, 1e-8, "solve and the last release")
+    then = f"last release {cost(old_solving, old_peak)}", f"{old_solving / solving:.2f}x"
+    yield [f"`solve`, {label}, {states:,} states", cost(solving, peak), *then]
+    then = f"last release {old_evaluating:.3g} s", f"{old_evaluating / evaluating:.2f}x"
+    yield ["`evaluate` of its policy", f"{evaluating:.3g} s", *then]
 
 
 def scale() -> Rows:
@@ -107,7 +107,7 @@ def hard() -> Rows:
     yield from _solved("2 x 3, buffers of 1,000", "Line(uniform(2, 3), 1000)")
     yield from _solved("2 equal dedicated stations, buffer of 100,000", "Line(np.eye(2), 100_000)")
     yield from _solved("3 equal dedicated stations, buffers of 500", "Line(np.eye(3), 500)")
-    yield from _solved("the same with buffers of 1,000", "Line(np.eye(3), 1000)", beside_release=False)
+    yield from _solved("the same with buffers of 1,000", "Line(np.eye(3), 1000)")
 
 
 def reproduce() -> Rows:
@@ -118,6 +118,7 @@ def reproduce() -> Rows:
 
 
 SECTIONS: dict[str, Callable[[], Rows]] = {
+    "compile": compilation,
     "scale": scale,
     "hard": hard,
     "command": command,

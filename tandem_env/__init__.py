@@ -11,8 +11,9 @@ from tandem_env._envs import (
     TandemFlexVectorEnv,
     parallel_env,
 )
-from tandem_env._files import load_line
-from tandem_env._model import PRESETS, Capacity, Family, Line, ModelArrays, capacity, model_arrays, preset
+from tandem_env._model import PRESETS, Capacity, Family, Line, capacity, preset
+from tandem_env._process import ModelArrays, model_arrays
+from tandem_env._sheets import load_line
 from tandem_env._support import TooLargeError
 from tandem_env._support import publish as _publish
 
@@ -48,4 +49,4 @@ _gymnasium.register(
 )
 
 if not _TYPE_CHECKING:  # type checkers would take any name for granted
-    __getattr__ = _publish(__name__, __all__)
+    __getattr__ = _publish(__name__, __all__, _envs="ServersEnv")

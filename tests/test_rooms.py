@@ -26,7 +26,7 @@ def checked_with(addition, command, folder):
     for name in FOLDERS:
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copy(ROOT / "pyproject.toml", folder)
-    with (folder / "baselines/tandem_baselines/_policies/cyclic.py").open("a") as file:
+    with (folder / "baselines/tandem_baselines/_thumb_rules/cyclic.py").open("a") as file:
         file.write(addition + "\n")
     paths = os.pathsep.join(str(folder / name) for name in ("", *FOLDERS[1:]))
     return subprocess.run(command, cwd=folder, env={"PYTHONPATH": paths}, capture_output=True, text=True)
@@ -35,12 +35,12 @@ def checked_with(addition, command, folder):
 @pytest.mark.parametrize(
     ("addition", "complaint"),
     [
-        ("from tandem_env._model import state_space", ""),
-        ("from tandem_env._model.states import state_space", "round a room's door"),
-        ("from tandem_env._model import states", "round a room's door"),
-        ("import tandem_env._model.states", "round a room's door"),
+        ("from tandem_env._process import state_space", ""),
+        ("from tandem_env._process.states import state_space", "round a room's door"),
+        ("from tandem_env._process import states", "round a room's door"),
+        ("import tandem_env._process.states", "round a room's door"),
         ("from .._exact import solver", "round a room's door"),
-        ("rates = lambda line: line._rates", "_rates belongs to another room"),
+        ("rates = lambda line: line._record", "_record belongs to another room"),
     ],
 )
 def test_going_round_a_door_fails(addition, complaint, tmp_path):
@@ -53,7 +53,7 @@ def test_a_cycle_between_rooms_fails(tmp_path):
     command = [Path(sys.executable).with_name("lint-imports"), "--no-cache"]
     done = checked_with("from tandem_baselines._exact import solve", command, tmp_path)
     assert done.returncode == 1
-    assert "_policies is not allowed to import tandem_baselines._exact" in " ".join(done.stdout.split())
+    assert "_thumb_rules is not allowed to import tandem_baselines._exact" in " ".join(done.stdout.split())
 
 
 def test_pickles_name_public_paths():

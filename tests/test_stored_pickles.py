@@ -1,6 +1,6 @@
 """A release's pickles open, and go on exactly as they did there.
 
-`python tests/test_stored_pickles.py FOLDER`, run on a release, stores the things below with what each did next.
+`python tests/test_stored_pickles.py FOLDER`, run on a release, stores these things and what they did next.
 """
 
 import gzip

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from tandem_agents import _learning, _scoring
 from tandem_agents._benchmark import SUITES, Benchmark, Learner, Overall, Standing, benchmark, load_benchmark
 from tandem_agents._learning import Agent, Settings, load_agent, train
 from tandem_agents._scoring import FamilyScore, Score, as_policy, score
@@ -31,20 +30,10 @@ __all__ = [
     "train",
 ]
 
-_NEED_TORCH = (
-    "ScoreCallback",
-    "TandemFlexVecEnv",
-    "FallingRate",
-    "LevelFeatures",
-    "LocalPolicy",
-    "PerServerPolicy",
-)
-_find_part = _publish(__name__, __all__)
-
-
-def __getattr__(name: str) -> object:
-    # The rooms open these, and torch with them, on first use.
-    room = next(
-        (room for room in (_learning, _scoring) if name in _NEED_TORCH and name in room.__all__), None
+if not _TYPE_CHECKING:  # type checkers would take any name for granted
+    __getattr__ = _publish(
+        __name__,
+        __all__,
+        _learning="TandemFlexVecEnv FallingRate LevelFeatures LocalPolicy PerServerPolicy",
+        _scoring="ScoreCallback",
     )
-    return getattr(room, name) if room else _find_part(name)

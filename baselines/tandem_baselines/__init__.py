@@ -15,22 +15,21 @@ from tandem_baselines._advice import (
 )
 from tandem_baselines._exact import ConvergenceError, Evaluation, Solution, evaluate, solve
 from tandem_baselines._paper import Figure, Study, random_lines, reproduce
-from tandem_baselines._policies import (
-    Policy,
+from tandem_baselines._policies import Policy
+from tandem_baselines._saving import load_policy, save_policy
+from tandem_baselines._simulation import Event, Simulation, sample_path, simulate
+from tandem_baselines._thumb_rules import (
     cyclic_policy,
     fastest_station_policy,
     fixed_policy,
     heuristics,
     last_station_policy,
-    load_policy,
     paper_policy,
     price_policy,
     priority_policy,
     random_policy,
-    save_policy,
     stay_policy,
 )
-from tandem_baselines._simulation import Event, Simulation, sample_path, simulate
 from tandem_env._support import publish as _publish
 
 __all__ = [

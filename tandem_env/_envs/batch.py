@@ -1,31 +1,49 @@
-"""Many copies of one line, stepped together. Both vector environments are thin shells around this."""
+"""Many copies, stepped together. Every vector environment is a thin shell around this."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from tandem_env._envs.scene import Scene
+from tandem_env._envs.listed_ticks import all_situations, fits_a_look_up, look_up, new_look_up
 from tandem_env._envs.streams import stream, uniforms
-from tandem_env._envs.task import Task, checked_horizon
-from tandem_env._model import Line, State
-from tandem_env._support import Array, whole_number
+from tandem_env._envs.task import Lines, Task, checked_horizon
+from tandem_env._envs.tick import NOTHING, Chances, Ticks, describe, draw_ticks, new_situations
+from tandem_env._pictures import Scene
+from tandem_env._process import place_values, state_space
+from tandem_env._rules import State
+from tandem_env._support import Array, compiled, pickled_part, whole_number
 
 MAX_COPIES = 2**20
 
 
-class Batch(ABC):
-    """Seeds and episodes. Each kind of batch holds the states in its own way, and returns fresh arrays."""
+@pickled_part
+class Batch:
+    """Copies of one line, or each on its own line of a family. It returns fresh arrays.
 
-    def __init__(self, task: Task, copies: int, max_episode_steps: int | None) -> None:
-        self.task = task
+    Each copy stands on a row of `_seen`. Either that is its own row, which changes with it, or the line is so
+    small that every state has a row and the ticks are looked up.
+    """
+
+    def __init__(self, source: Task | Lines, copies: int, max_episode_steps: int | None) -> None:
+        self._lines = source if isinstance(source, Lines) else None
+        self.task = task = source.drawn(0.0) if isinstance(source, Lines) else source
         self.copies = copies = whole_number(copies, "num_envs", 1, MAX_COPIES)
-        self.everyone = np.ones(copies, bool)
-        self.seeded = False
+        self.tasks, self.everyone, self.seeded = [task] * copies, np.ones(copies, bool), False
         self._horizon = checked_horizon(max_episode_steps)
         self._departures, self._steps = np.zeros(copies, np.int64), np.zeros(copies, np.int64)
         self._streams = np.zeros((4, copies), np.uint64)
+        self._actions = np.zeros(copies if task.codec.joint else (copies, task.line.n_servers), np.int64)
+        self._rows, self._chances, self._look_up = np.arange(copies), task.chances, None
+        if self._lines is None and fits_a_look_up(task):
+            self._seen = all_situations(task)
+            self._look_up = new_look_up(task, self._seen)
+        else:
+            self._seen = new_situations(task.codec, copies)
+        if self._lines is not None:
+            shared = task.chances.shared._replace(has_frictions=self._lines.shape.frictions)
+            self._chances = Chances(shared, *(part.repeat(copies, axis=0) for part in task.chances[1:]))
+        self._place(np.arange(copies), np.array([task.codec.layout.start]))
 
     def seed(self, seeds: Sequence[int | None], which: Array) -> None:
         """A seed of None continues that copy's stream, or starts one from entropy."""
@@ -39,47 +57,99 @@ class Batch(ABC):
         self.seeded = True
 
     def start_from(self, options: Mapping[str, Any] | None) -> Any:
-        """What `restart` needs of a reset's options. Bad ones are refused before anything changes."""
-        return self.task.first_state(options)
+        """The state that a reset asks for, or in a family any line. Bad ones are refused here."""
+        if self._lines is None:
+            return self.task.first_state(options)
+        if (options or {}).get("state") is not None:
+            raise ValueError("the copies have different lines, so they cannot share a state; leave it out")
+        line = (options or {}).get("line")
+        return line and self._lines.task(line)
 
     def restart(self, which: Array, starts: Sequence[Any] = ()) -> None:
-        """`starts` has one entry for all the copies, or one for each."""
-        self._place(which, starts)
-        self._steps[which] = self._departures[which] = 0
+        """`starts` comes from `start_from`, and has one entry for all the copies, or one for each."""
+        copies = np.flatnonzero(which)
+        if self._lines is None:
+            self._place(copies, np.array(starts or [self.task.codec.layout.start]))
+        elif len(copies):
+            given = [starts[copy % len(starts)] if starts else None for copy in range(self.copies)]
+            draws = uniforms(self._streams, which & [task is None for task in given])
+            firsts = [self._give(copy, given[copy] or self._lines.drawn(draws[copy])) for copy in copies]
+            self._place(copies, np.concatenate(firsts))
+        self._steps[which] = self._departures[which] = self._actions[which] = 0
 
     def tick(self, actions: Any, active: Array) -> tuple[Array, Array]:
-        """Advance the active copies, and return the rewards and which episodes are over."""
-        self._take(actions)
-        return self._advance(uniforms(self._streams, active), active), self._steps >= self._horizon
+        """Return the rewards and which episodes are over. A copy that is not active must restart next."""
+        codec = self.task.codec
+        self._actions = actions = codec.checked(actions, self.copies)
+        draws = uniforms(self._streams, active)
+        ticks = Ticks(np.empty(self.copies, np.int64), np.empty(self.copies), draws)
+        if self._look_up is not None:
+            joint = actions if codec.joint else actions @ place_values(codec.line)
+            look_up(self._look_up, self._rows, joint, draws, ticks)
+        else:
+            draw_ticks(self._chances, self._seen, self._rows, codec.as_assignments(actions), draws, ticks)
+            describe(self._chances, self._seen, np.flatnonzero(ticks.events != NOTHING), ticks.events)
+        _count(
+            ticks, active, len(codec.line.buffers), self.task.pays_departures, self._departures, self._steps
+        )
+        return ticks.rewards, self._steps >= self._horizon
 
-    def frame(self, copy: int, render_mode: str) -> Any:
-        assignment = tuple(self._assignment(copy).tolist())
-        scene = Scene(*self.line_and_state(copy), assignment, int(self._departures[copy]))
-        return scene.text() if render_mode == "ansi" else np.array(scene.picture())
+    def states(self) -> Array:
+        return self._seen.states.take(self._rows, axis=0)
 
-    @abstractmethod
-    def states(self) -> Array: ...
+    def observations(self) -> Array:
+        mode = self.task.codec.observation_mode
+        if mode == "features":
+            return self._seen.features.take(self._rows, axis=0)
+        if mode == "counts":
+            return self.states()
+        return self._rows.copy() if self._look_up else state_space(self.task.line).index(self.states())
 
-    @abstractmethod
-    def observations(self) -> Array: ...
+    def masks(self) -> Array:
+        masks = self._seen.joint if self.task.codec.joint else self._seen.allowed
+        return masks.take(self._rows, axis=0).view(bool)
 
-    @abstractmethod
-    def masks(self) -> Array: ...
+    def state(self, copy: int) -> State:
+        return tuple(self.tasks[copy].codec.narrowed(self._seen.states[self._rows[[copy]]])[0].tolist())
 
-    @abstractmethod
-    def line_and_state(self, copy: int) -> tuple[Line, State]: ...
+    def scene(self, copy: int) -> Scene:
+        assignment = tuple(self.task.codec.as_assignments(self._actions[[copy]])[0].tolist())
+        return Scene(self.tasks[copy].line, self.state(copy), assignment, int(self._departures[copy]))
 
-    @abstractmethod
-    def _place(self, which: Array, starts: Sequence[Any]) -> None:
-        """Put these copies in their first states, with every server idle."""
+    def __getstate__(self) -> dict[str, Any]:
+        tables = ("_rows", "_chances", "_look_up", "_seen")
+        return {name: value for name, value in vars(self).items() if name not in tables} | {
+            "states": self.states()
+        }
 
-    @abstractmethod
-    def _take(self, actions: Any) -> None:
-        """Check the actions, and keep a copy."""
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        Batch.__init__(self, saved["_lines"] or saved["task"], saved["copies"], saved["_horizon"])
+        vars(self).update({name: saved[name] for name in vars(self) if name in saved})
+        for copy, task in enumerate(self.tasks if self._lines else ()):
+            self._give(copy, task)
+        self._place(np.arange(self.copies), saved["states"])
 
-    @abstractmethod
-    def _advance(self, draws: Array, active: Array) -> Array:
-        """Change the states, count steps and departures, and return the rewards."""
+    def _give(self, copy: int, task: Task) -> Array:
+        """Put a copy on another line, and return that line's first state."""
+        self.tasks[copy], self._seen.features[copy] = task, task.codec.blank_features(1)
+        for table, part in zip(self._chances[1:], task.chances[1:], strict=True):
+            table[copy] = part[0]
+        return task.codec.widened(np.array([task.first_state(None)]))
 
-    @abstractmethod
-    def _assignment(self, copy: int) -> Array: ...
+    def _place(self, copies: Array, states: Array) -> None:
+        if self._look_up is not None:
+            self._rows[copies] = state_space(self.task.line).index(states)
+        else:
+            self._seen.states[copies] = states
+            describe(self._chances, self._seen, copies, np.full(self.copies, NOTHING))
+
+
+@compiled
+def _count(
+    ticks: Ticks, active: Array, last: int, pays_departures: bool, departures: Array, steps: Array
+) -> None:
+    for copy in range(len(active)):
+        left = ticks.events[copy] == last
+        ticks.rewards[copy] = (ticks.rewards[copy] + (left & pays_departures)) * active[copy]
+        departures[copy] += left
+        steps[copy] += 1

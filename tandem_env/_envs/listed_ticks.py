@@ -1,82 +1,102 @@
-"""Ticks worked out beforehand for a list of states and assignments, so that a step is a look-up."""
+"""Ticks worked out beforehand, so that a step on a small line is a look-up."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tandem_env._envs.task import Task
-from tandem_env._envs.tick import Odds
-from tandem_env._model import FINISH, StateSpace, clock
-from tandem_env._support import Array, compiled_in_place, inlined, pickled_part
+from tandem_env._envs.tick import NOTHING, Situations, Ticks, describe, draw_ticks, new_situations
+from tandem_env._process import state_space
+from tandem_env._support import Array, compiled, inlined
+
+_MOST_STATES = 20_000
+_MOST_ENTRIES = 250_000
+_MOST_MASK_BYTES = 2**24
+_CHUNK = 2**16
 
 
-@pickled_part
-class ListedTicks(NamedTuple):
+class TickList(NamedTuple):
     """For each entry its progress reward, the `edges` that cut [0, 1) into slices, and each slice's event.
 
-    Events count from 1 here, and 0 is none. `successors` has the state after each, and `paid` is the one
-    that earns a reward, if any does.
+    Events count from 1 here, and 0 is none. `successors` has the state after each.
     """
 
     progress: Array
     edges: Array
     events: Array
     successors: Array
-    paid: int
 
 
-def list_ticks(task: Task, space: StateSpace, rows: Array, assignments: Array) -> ListedTicks:
-    reserved = task.odds.reserved
-    edges = len(reserved) + np.count_nonzero(reserved[:-1])
-    ticks = ListedTicks(
-        np.zeros(len(rows)),
-        np.empty((len(rows), edges)),
-        np.zeros((len(rows), edges + 1), np.uint16),
-        np.ascontiguousarray(np.column_stack([np.arange(len(space), dtype=np.int32), space.successors])),
-        task.line.n_stations if task.pays_departures else -1,
+class LookUp(NamedTuple):
+    """Every tick of a line. States of one *kind* differ only in their counts, so they tick alike."""
+
+    ticks: TickList
+    kinds: Array
+    entries: Array  # for each kind and joint action
+
+
+def all_situations(task: Task) -> Situations:
+    """A row for every state of the line."""
+    states = state_space(task.line).states
+    seen = new_situations(task.codec, len(states))
+    seen.states[:] = states
+    describe(task.chances, seen, np.arange(len(states)), np.full(len(states), NOTHING))
+    return seen
+
+
+def list_ticks(task: Task, seen: Situations, rows: Array, assignments: Array) -> TickList:
+    """Tick with a draw of 0, and then with each draw at which the result may change."""
+    most = task.codec.record.clocks + np.count_nonzero(task.chances.reserved[0, :-1])
+    progress, edges = np.empty(len(rows)), np.empty((len(rows), most + 1))
+    events = np.empty(edges.shape, np.uint16)
+    for part in (slice(start, start + _CHUNK) for start in range(0, len(rows), _CHUNK)):
+        chosen, draws = assignments[part].astype(np.int64), np.zeros(len(rows[part]))
+        ticks = Ticks(np.empty(len(draws), np.int64), progress[part], draws)
+        for place in range(most + 1):
+            draw_ticks(task.chances, seen, rows[part], chosen, draws, ticks)
+            events[part, place], edges[part, place] = ticks.events + 1, ticks.ends
+    successors = np.column_stack(
+        [np.arange(len(seen.states), dtype=np.int32), state_space(task.line).successors]
     )
-    _fill(task.odds, (space.states, space.operating, space.columns), rows, assignments, ticks)
-    return ticks
+    return TickList(progress, edges[:, :-1].copy(), events, np.ascontiguousarray(successors))
 
 
-def without_repeats(ticks: ListedTicks) -> tuple[ListedTicks, Array]:
-    """The distinct entries, which are few enough to stay in the processor's cache, and where each went."""
-    rows = np.column_stack([ticks.progress, ticks.edges, ticks.events])
-    _, kept, places = np.unique(
-        rows.view(f"V{rows[0].nbytes}").ravel(), return_index=True, return_inverse=True
-    )
-    fewer = ticks._replace(progress=ticks.progress[kept], edges=ticks.edges[kept], events=ticks.events[kept])
-    return fewer, places.astype(np.uint32)
+def fits_a_look_up(task: Task) -> bool:
+    line, actions = task.line, task.codec.joint_actions
+    if line.n_states > _MOST_STATES or line.n_states * actions > _MOST_MASK_BYTES:
+        return False
+    return bool(min(line.n_states, 2**line.n_stations * state_space(line).block) * actions <= _MOST_ENTRIES)
 
 
-@compiled_in_place
-def _fill(
-    odds: Odds, space: tuple[Array, Array, Array], rows: Array, assignments: Array, ticks: ListedTicks
-) -> None:
-    states, operating, columns = space
-    for entry, row in enumerate(rows):
-        start, edge = 0.0, 0
-        for number, reserved in enumerate(odds.reserved):
-            kind, j, chance = clock(
-                odds.chances, odds.frictions, states[row], operating[row], assignments[entry], number
-            )
-            ticks.progress[entry] += chance * odds.prices[j] * (kind == FINISH)
-            ticks.edges[entry, edge], ticks.events[entry, edge] = start + chance, columns[kind, j] + 1
-            start, edge = start + max(chance, reserved), edge + 1
-            if reserved and edge < ticks.edges.shape[1]:
-                ticks.edges[entry, edge], edge = start, edge + 1
+def new_look_up(task: Task, seen: Situations) -> LookUp:
+    """Only distinct entries are kept, which are few enough to stay in the processor's cache."""
+    examples, kinds = _distinct(seen.operating, seen.states[:, len(task.line.buffers) :])
+    assignments = np.tile(task.codec.all_assignments, (len(examples), 1))
+    ticks = list_ticks(task, seen, examples.repeat(task.codec.joint_actions), assignments)
+    kept, entries = _distinct(ticks.progress, ticks.edges, ticks.events)
+    fewer = TickList(ticks.progress[kept], ticks.edges[kept], ticks.events[kept], ticks.successors)
+    return LookUp(fewer, kinds, entries.reshape(len(examples), -1).astype(np.uint32))
+
+
+def _distinct(*columns: Array) -> tuple[Array, Array]:
+    """The first of each distinct row, and for every row which of those it is."""
+    rows = np.column_stack(columns)
+    return np.unique(rows.view(f"V{rows[0].nbytes}").ravel(), return_index=True, return_inverse=True)[1:]
 
 
 @inlined
-def listed_event(ticks: ListedTicks, entry: Any, draw: float) -> Any:
+def listed_event(ticks: TickList, entry: int, draw: float) -> Any:
     passed = 0
     for edge in range(ticks.edges.shape[1]):
         passed += ticks.edges[entry, edge] <= draw
-    return ticks.events[entry, np.uint64(passed)]
+    return ticks.events[entry, passed]
 
 
-@inlined
-def listed_step(ticks: ListedTicks, state: int, entry: int, draw: float) -> tuple[int, float]:
-    """The next state and the reward."""
-    event = listed_event(ticks, np.uint64(entry), draw)
-    return int(ticks.successors[state, event]), ticks.progress[entry] + (event == ticks.paid)
+@compiled
+def look_up(table: LookUp, rows: Array, actions: Array, draws: Array, ticks: Ticks) -> None:
+    """Tick each copy, and move it to the row of its next state."""
+    for copy in range(len(rows)):
+        entry = table.entries[table.kinds[rows[copy]], actions[copy]]
+        event = listed_event(table.ticks, entry, draws[copy])
+        ticks.events[copy], ticks.rewards[copy] = event - 1, table.ticks.progress[entry]
+        rows[copy] = table.ticks.successors[rows[copy], event]

@@ -8,16 +8,13 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from tandem_env._envs.codec import AUTO_JOINT_ACTIONS
-from tandem_env._envs.scene import Scene
-from tandem_env._envs.situations import Outcome, Situation
+from tandem_env._envs.situations import Stepper
 from tandem_env._envs.task import RunsTask, Task
-from tandem_env._envs.window import Window
-from tandem_env._model import Line, State
+from tandem_env._model import Line
+from tandem_env._pictures import Scene, Window, frame
+from tandem_env._rules import State
 from tandem_env._support import Array, one_of
 
-_MOST_REMEMBERED_STATES = 2000  # on a larger line, states come back too seldom
-_MOST_OUTCOMES = 100_000
 _INT64 = np.dtype(np.int64)
 
 
@@ -84,15 +81,11 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
     def _begin(self, task: Task) -> None:
         RunsTask.__init__(self, task)
         self._joint, self._actions = task.codec.joint, task.codec.joint_actions
-        self._remembers = task.outlasts_episode and self.line.n_states <= _MOST_REMEMBERED_STATES
-        self._remembers &= not self._joint or self._actions <= AUTO_JOINT_ACTIONS  # each has its mask
-        self._situations: dict[State, Situation] = {}
-        self._outcomes_kept = 0
         self._choices, self._shape = bytes(range(self.line.n_stations + 1)), (self.line.n_servers,)
         # Twice as fast as tuple(), but with a single index it would return no tuple.
         self._rows = itemgetter(*range(self.line.n_servers)) if self.line.n_servers > 1 else tuple
-        self._scratch = Situation(task, task.first_state(None))
-        self._here = self._situation(self._scratch.state)
+        self._stepper = Stepper(task)
+        self._here = self._stepper.at(task.first_state(None))
         self._action: Any = None
         self._departures = 0
 
@@ -103,7 +96,7 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        self._here = self._situation(self._task.first_state(options))
+        self._here = self._stepper.at(self._task.first_state(options))
         super().reset(seed=seed)
         self._action = None
         self._departures = 0
@@ -115,14 +108,11 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
         if not self._joint or type(action) is not int or not 0 <= action < self._actions:
             action = self._checked(action)
         draw = (self._np_random or self.np_random).random()
-        if not self._remembers:
-            outcome = self._here.tick(self._assignment(action) if self._joint else action, draw)
+        for outcome in self._here.outcomes.get(action, ()):
+            if outcome[0] <= draw < outcome[1]:
+                break
         else:
-            for outcome in self._here.outcomes.get(action, ()):
-                if outcome[0] <= draw < outcome[1]:
-                    break
-            else:
-                outcome = self._new_outcome(action, draw)
+            outcome = self._stepper.tick(self._here, action, draw)
         _, _, self._here, reward, left = outcome
         self._departures += left
         self._action = action
@@ -140,12 +130,14 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
     def render(self) -> Any:
         if self.render_mode is None:
             return None
-        stations = bytes(self.line.n_servers) if self._action is None else self._assignment(self._action)
+        stations = (
+            bytes(self.line.n_servers) if self._action is None else self._stepper.assignment(self._action)
+        )
         scene = Scene(self.line, self.state, tuple(stations), self._departures)
         if self.render_mode == "human":
             self._window = self._window or Window(self.metadata["render_fps"])
             return self._window.show(scene)
-        return scene.text() if self.render_mode == "ansi" else np.array(scene.picture())
+        return frame(scene, self.render_mode)
 
     def close(self) -> None:
         if self._window is not None:
@@ -153,18 +145,12 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
             self._window = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {
-            **self.__dict__,
-            "_outcomes_kept": 0,
-            "_here": self.state,
-            "_situations": {},
-            "_window": None,
-            "_scratch": None,
-        }
+        return {**self.__dict__, "_here": self.state, "_stepper": None, "_window": None}
 
     def __setstate__(self, saved: dict[str, Any]) -> None:
         self.__dict__.update(saved)
-        self._here, self._scratch = self._situation(saved["_here"]), Situation(self._task, saved["_here"])
+        self._stepper = Stepper(self._task)
+        self._here = self._stepper.at(saved["_here"])
 
     def _info(self) -> dict[str, Any]:
         if self.render_mode == "human":
@@ -172,7 +158,7 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
         here = self._here
         mask = here.mask.copy()
         if self._array_info:
-            return {"state": here.entries.astype(np.int64), "action_mask": mask}
+            return {"state": np.array(here.state, np.int64), "action_mask": mask}
         return {"state": here.state, "action_mask": mask if self._joint else self._rows(mask)}
 
     def _checked(self, action: Any) -> int | bytes:
@@ -188,33 +174,13 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
         checked = self._task.codec.checked(np.asarray(action)[None], 1)[0]
         return int(checked) if self._joint else bytes(checked.tolist())
 
-    def _assignment(self, action: int | bytes) -> bytes:
-        return (
-            action if isinstance(action, bytes) else bytes(self._task.codec.all_assignments[action].tolist())
-        )
-
-    def _new_outcome(self, action: int | bytes, draw: float) -> Outcome:
-        self._scratch.become(self._here)
-        low, high, after, reward, left = self._scratch.tick(self._assignment(action), draw)
-        outcome = low, high, self._situation(after.state), reward, left
-        if self._outcomes_kept < _MOST_OUTCOMES:
-            self._here.outcomes.setdefault(action, []).append(outcome)
-            self._outcomes_kept += 1
-        return outcome
-
-    def _situation(self, state: State) -> Situation:
-        """A remembered one is shared, so it must never tick."""
-        found = self._situations.get(state) or Situation(self._task, state)
-        if self._remembers:
-            self._situations[state] = found
-        return found
-
 
 @contextmanager
 def placed_at(env: TandemFlexEnv, state: State) -> Iterator[None]:
     """Put an environment in a state for a while, and leave no trace."""
-    here, env._here = env._here, env._situation(state)
+    before = env.state
+    env._here = env._stepper.at(state)
     try:
         yield
     finally:
-        env._here = here
+        env._here = env._stepper.at(before)

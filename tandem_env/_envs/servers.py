@@ -8,10 +8,10 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from tandem_env._envs.family_codec import codec_for_spaces
 from tandem_env._envs.scalar import TandemFlexEnv
 from tandem_env._envs.task import checked_horizon
-from tandem_env._model import Line, layout_of, rate_table
+from tandem_env._model import Line, layout_of, record_of
+from tandem_env._spaces import codec_for_spaces
 from tandem_env._support import Array, one_of, pickled_part, shown
 
 
@@ -42,7 +42,7 @@ class ServersEnv(ParallelEnv):  # type: ignore[misc]
             )
             for agent in self.possible_agents
         }
-        self._visible = [self._visible_entries(trained) for trained in rate_table(env.line) > 0]
+        self._visible = [self._visible_entries(trained) for trained in record_of(env.line).rates > 0]
         self._steps, self._seen = 0, env.reset()[0]
 
     @property
@@ -112,7 +112,7 @@ class ServersEnv(ParallelEnv):  # type: ignore[misc]
         if self._codec.observation_mode == "counts":  # it sees those who are at its own stations
             layout = layout_of(self.line)
             posts = part[:, layout.gaps : layout.first_flag]
-            posts *= rate_table(self.line)[server, posts - 1] > 0
+            posts *= record_of(self.line).rates[server, posts - 1] > 0
         return part
 
     def _visible_entries(self, trained: Array) -> Array:

@@ -1,93 +1,80 @@
-"""One state as a single environment holds it, and the compiled tick that changes it in place."""
+"""How a single environment ticks.
+
+On a small line the same states come back again and again. There it remembers where each tick led, for the
+whole range of draws that gives the same.
+"""
 
 from typing import Any
 
 import numpy as np
 
-from tandem_env._envs.features import count_features, write_features
 from tandem_env._envs.task import Task
-from tandem_env._envs.tick import NOTHING, Odds, drawn_event
-from tandem_env._model import (
-    FINISH,
-    State,
-    buffer_sizes,
-    happen,
-    has_moves,
-    layout_of,
-    mark_allowed,
-    mark_joint,
-    mark_operating,
-)
-from tandem_env._support import Array, compiled_in_place, inlined
+from tandem_env._envs.tick import NOTHING, new_situations, tick_one
+from tandem_env._rules import State
+from tandem_env._spaces import AUTO_JOINT_ACTIONS
+from tandem_env._support import Array
+
+_MOST_REMEMBERED_STATES = 2000
+_MOST_OUTCOMES = 100_000
 
 # For draws from the first number up to the second: the next situation, the reward, and the jobs that left.
 Outcome = tuple[float, float, "Situation", float, int]
 
 
 class Situation:
-    """A state with its observation and int8 mask, and the outcomes of ticks from it that are remembered."""
+    """A state with its observation and int8 mask, and for each action the outcomes that are remembered."""
 
-    __slots__ = ("_arguments", "_features", "_task", "entries", "mask", "observation", "outcomes", "state")
+    __slots__ = ("mask", "observation", "outcomes", "state")
 
-    def __init__(self, task: Task, state: State) -> None:
-        line, codec = task.line, task.codec
-        self._task, self.entries = task, np.array(state, np.int32)
-        self._features = np.empty(count_features(layout_of(line)), np.float32)
-        allowed = np.empty((line.n_servers, line.n_stations + 1), np.int8)
-        joint = np.empty(codec.joint_actions, np.int8) if codec.joint else None
-        self.mask: Array = allowed if joint is None else joint
+    def __init__(self, state: State, observation: Any, mask: Array) -> None:
+        self.state, self.observation, self.mask = state, observation, mask
         self.outcomes: dict[Any, list[Outcome]] = {}
-        self._arguments = (*task.odds, buffer_sizes(line), self.entries, self._features, allowed, joint)
-        _tick(*self._arguments, bytes(line.n_servers), -1.0)
-        self.state, self.observation = state, codec.observation(self.entries, self._features)
-
-    def become(self, other: "Situation") -> None:
-        """Enough of it to tick from."""
-        self.state, self.entries[:], self._features[:] = other.state, other.entries, other._features
-
-    def tick(self, assignment: bytes, draw: float) -> Outcome:
-        """Become the situation that follows."""
-        low, high, changed, reward, left = _tick(*self._arguments, assignment, draw)
-        if changed:
-            self.state = tuple(self.entries.tolist())
-            self.observation = self._task.codec.observation(self.entries, self._features)
-        return low, high, self, reward + (left and self._task.pays_departures), left
 
 
-@compiled_in_place
-def _tick(
-    chances: Array,
-    frictions: Array | None,
-    prices: Array,
-    reserved: Array,
-    buffers: Array,
-    state: Array,
-    features: Array,
-    allowed: Array,
-    joint: Array | None,
-    assignment: Any,
-    draw: float,
-) -> tuple[float, float, bool, float, bool]:
-    """A negative draw only describes the state. Passing a record would take longer than all this work."""
-    kind, j, progress, low, high = NOTHING, 0, 0.0, 0.0, 0.0
-    if draw >= 0:
-        odds, operating = Odds(chances, frictions, prices, reserved), features[len(buffers) :]
-        kind, j, progress, low, high = drawn_event(odds, state, operating, assignment, draw)
-    if kind != NOTHING:
-        happen(frictions, state, len(buffers), kind, j)
-    if kind != NOTHING or draw < 0:
-        _describe(chances, frictions, buffers, state, features, allowed)
-        if joint is not None:
-            mark_joint(allowed, joint)
-    return low, high, kind != NOTHING, progress, kind == FINISH and j == len(buffers)
+class Stepper:
+    """It has one situation that changes in place. Those that it remembers are copies of that."""
 
+    def __init__(self, task: Task) -> None:
+        codec, self._task = task.codec, task
+        self._seen = seen = new_situations(codec, 1)
+        self._live = Situation((), seen.features[0], (seen.joint if codec.joint else seen.allowed)[0])
+        self._known: dict[State, Situation] = {}
+        self._remembers = task.outlasts_episode and task.line.n_states <= _MOST_REMEMBERED_STATES
+        self._remembers &= seen.joint.size <= AUTO_JOINT_ACTIONS  # each has its mask
+        self._room, self._last = _MOST_OUTCOMES * self._remembers, task.line.n_stations - 1
 
-@inlined
-def _describe(
-    rates: Array, frictions: Array | None, buffers: Array, state: Array, features: Array, allowed: Array
-) -> None:
-    # Borrowed: the last server's row is written last, each entry after it is read.
-    operating = allowed[-1, 1:]
-    mark_operating(buffers, frictions, state, operating)
-    write_features(buffers, len(rates) * has_moves(frictions), state, operating, features)
-    mark_allowed(rates, has_moves(frictions), operating, allowed)
+    def at(self, state: State) -> Situation:
+        self._place(state)
+        return self._kept()
+
+    def assignment(self, action: int | bytes) -> bytes:
+        return (
+            action if isinstance(action, bytes) else bytes(self._task.codec.all_assignments[action].tolist())
+        )
+
+    def tick(self, here: Situation, action: int | bytes, draw: float) -> Outcome:
+        task = self._task
+        if here.state != self._live.state:
+            self._place(here.state)
+        event, progress, low, high = tick_one(task.chances, self._seen, self.assignment(action), draw)
+        left = event == self._last
+        after = here if event == NOTHING else self._kept()
+        outcome = low, high, after, progress + (left and task.pays_departures), left
+        if self._room:
+            here.outcomes.setdefault(action, []).append(outcome)
+            self._room -= 1
+        return outcome
+
+    def _place(self, state: State) -> None:
+        self._seen.states[:], self._live.state = self._task.codec.widened(np.array([state])), state
+        tick_one(self._task.chances, self._seen, b"", -1.0)
+
+    def _kept(self) -> Situation:
+        """The situation in `_seen`."""
+        codec, seen, live = self._task.codec, self._seen, self._live
+        live.state = state = tuple(codec.narrowed(seen.states).tolist()[0])
+        if codec.observation_mode != "features":
+            live.observation = codec.observations(seen.states, seen.operating)[0]
+        if self._remembers and state not in self._known:
+            self._known[state] = Situation(state, live.observation.copy(), live.mask.copy())
+        return self._known[state] if self._remembers else live

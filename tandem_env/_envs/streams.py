@@ -6,7 +6,7 @@ of calling a generator for each copy.
 
 import numpy as np
 
-from tandem_env._support import Array, compiled
+from tandem_env._support import Array, allocating
 
 _MULTIPLIER_HIGH = np.uint64(0x2360ED051FC65DA4)
 _MULTIPLIER_LOW = np.uint64(0x4385DF649FCCF645)
@@ -20,7 +20,7 @@ def stream(seed: int | None) -> tuple[int, ...]:
     return (*divmod(words["state"], 2**64), *divmod(words["inc"], 2**64))
 
 
-@compiled
+@allocating
 def uniforms(streams: Array, active: Array) -> Array:
     """The next draw in [0, 1) of every stream. Only the active ones move on."""
     draws = np.empty(len(active))

@@ -1,21 +1,25 @@
-"""The options of TandemFlex-v0, checked once and turned into the tables that a tick reads."""
+"""The options of the environments, checked once and turned into the tables that a tick reads."""
 
 import inspect
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
-from tandem_env._envs.codec import Codec
-from tandem_env._envs.tick import odds_of
+from tandem_env._envs.tick import Chances, chances_of
 from tandem_env._model import (
     FRICTION_DEFAULTS,
+    Family,
     Line,
-    State,
+    Shape,
+    capacity,
     checked_line,
-    checked_state,
-    friction_table,
+    family_from,
+    family_shape,
     layout_of,
     preset,
 )
+from tandem_env._rules import State
+from tandem_env._spaces import Codec, FamilyCodec
 from tandem_env._support import one_of, pickled_part, positive_number, whole_number
 
 REWARDS = ("departure", "progress")
@@ -23,7 +27,7 @@ REWARDS = ("departure", "progress")
 
 @pickled_part
 class Task:
-    """A line, how an agent sees it, and the odds of a tick."""
+    """A line, how an agent sees it, and the chances in a tick."""
 
     outlasts_episode = True
 
@@ -59,11 +63,53 @@ class Task:
                     f"uniformization_rate is {uniformization_rate}; give at least {least}, "
                     "the least that covers every event"
                 )
-        self.odds = odds_of(self.line, friction_table(self.line), self.tick_rate, self.pays_departures)
+
+    @cached_property
+    def chances(self) -> Chances:
+        return chances_of(self.codec, self.tick_rate, self.pays_departures)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("line", "codec", "pays_departures", "tick_rate")}
 
     def first_state(self, options: Mapping[str, Any] | None) -> State:
         state = (options or {}).get("state")
-        return layout_of(self.line).start if state is None else checked_state(self.line, state)
+        return layout_of(self.line).start if state is None else layout_of(self.line).checked(state)
+
+
+@pickled_part
+class FamilyTask(Task):
+    outlasts_episode = False
+
+    def __init__(self, line: Line, shape: Shape, **options: Any) -> None:
+        for name in options:
+            if name not in ("action_mode", "reward"):
+                raise TypeError(
+                    f"unknown option {name!r} for a family; choose from family, action_mode, reward"
+                )
+        super().__init__(line, **options)
+        self.codec: FamilyCodec = FamilyCodec(line, shape, self.codec.action_mode)
+
+    @cached_property
+    def bound(self) -> float:
+        """The LP's, in jobs a tick."""
+        return capacity(self.line).throughput / self.tick_rate
+
+
+@pickled_part
+class Lines:
+    """Where each episode's line comes from."""
+
+    def __init__(self, family: Family | Mapping[str, Any] | None, options: dict[str, Any]) -> None:
+        self.family = (
+            Family() if family is None else family_from(family) if isinstance(family, Mapping) else family
+        )
+        self.shape, self._options = family_shape(self.family), options
+
+    def task(self, line: Line) -> FamilyTask:
+        return FamilyTask(line, self.shape, **self._options)
+
+    def drawn(self, draw: float) -> FamilyTask:
+        return self.task(self.family.draw(int(draw * 2**53)))
 
 
 class RunsTask:

@@ -9,8 +9,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from tandem_env._envs.batch import Batch
-from tandem_env._envs.listed_batch import new_batch
-from tandem_env._envs.task import RunsTask, Task
+from tandem_env._envs.task import Lines, RunsTask, Task
+from tandem_env._pictures import frame
 from tandem_env._support import Array, one_of, whole_number
 
 
@@ -44,7 +44,7 @@ class TandemFlexVectorEnv(RunsTask, VectorEnv[Any, Any, Any]):
         if not isinstance(autoreset_mode, AutoresetMode):
             one_of(autoreset_mode, [mode.value for mode in AutoresetMode], "autoreset_mode")
         options.pop("array_info", None)  # here they are arrays anyway
-        self._batch = self._new_batch(num_envs, max_episode_steps, options)
+        self._batch = Batch(self._source(options), num_envs, max_episode_steps)
         task = self._batch.task
         RunsTask.__init__(self, task)
         self._mode = AutoresetMode(autoreset_mode)
@@ -104,10 +104,10 @@ class TandemFlexVectorEnv(RunsTask, VectorEnv[Any, Any, Any]):
     def render(self) -> tuple[Any, ...] | None:
         if self.render_mode is None:
             return None
-        return tuple(self._batch.frame(copy, self.render_mode) for copy in range(self.num_envs))
+        return tuple(frame(self._batch.scene(copy), self.render_mode) for copy in range(self.num_envs))
 
-    def _new_batch(self, copies: int, max_episode_steps: int | None, options: dict[str, Any]) -> Batch:
-        return new_batch(Task(**options), copies, max_episode_steps)
+    def _source(self, options: dict[str, Any]) -> Task | Lines:
+        return Task(**options)
 
     def _info(self, which: Array) -> dict[str, Any]:
         return {

@@ -1,13 +1,16 @@
-"""Line files and the cells of sheets, versioned documents, and safe writing."""
+"""Reading and writing files safely, and the header of every format."""
 
-from tandem_env._files.cells import Cell, split_rows, tidy
-from tandem_env._files.documents import check_version, checked_document, checksum, header, parse_json
-from tandem_env._files.line_files import ReadingOptions, in_unit, load_line, read_line, stored_line
-from tandem_env._files.quantities import SECONDS, TIME_UNIT, unit_named
+from tandem_env._files.cells import NUMBER, Cell, numbers, split_rows, tidy, unwrapped
+from tandem_env._files.documents import (
+    check_version,
+    checked_document,
+    checksum,
+    header,
+    parse_json,
+    shallow,
+    too_deep,
+)
 from tandem_env._files.reading import PathLike, decode, naming, read_bytes
-from tandem_env._files.template import write_template
-from tandem_env._files.values import Reading
-from tandem_env._files.vocabulary import role_word
 from tandem_env._files.writing import (
     check_apart,
     check_destination,
@@ -18,12 +21,9 @@ from tandem_env._files.writing import (
 )
 
 __all__ = [
-    "SECONDS",
-    "TIME_UNIT",
+    "NUMBER",
     "Cell",
     "PathLike",
-    "Reading",
-    "ReadingOptions",
     "check_apart",
     "check_destination",
     "check_version",
@@ -31,20 +31,17 @@ __all__ = [
     "checksum",
     "decode",
     "header",
-    "in_unit",
-    "load_line",
     "naming",
+    "numbers",
     "parse_json",
     "read_bytes",
-    "read_line",
     "ready_folder",
     "replacing",
-    "role_word",
+    "shallow",
     "split_rows",
-    "stored_line",
     "tidy",
-    "unit_named",
+    "too_deep",
+    "unwrapped",
     "write_csv",
     "write_json",
-    "write_template",
 ]

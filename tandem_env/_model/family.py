@@ -8,9 +8,9 @@ from typing import Any, NamedTuple, Self, cast
 
 import numpy as np
 
-from tandem_env._model.layout import Layout
 from tandem_env._model.line import FRICTION_DEFAULTS, Line, checked_line, line_fields
 from tandem_env._model.line_checks import MAX_SERVERS, MAX_STATIONS
+from tandem_env._rules import Layout
 from tandem_env._support import as_list, is_number, pickled_part, shown, whole_number
 
 Range = float | tuple[float, float]

@@ -8,18 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from tandem_env._model.events import (
-    BREAK_RATE,
-    BREAKABLE,
-    FLAG_COLUMN,
-    FRICTION_ROWS,
-    MOVE_RATE,
-    REPAIR_RATE,
-    TEAMWORK,
-    Rulebook,
-    event_columns,
-)
-from tandem_env._model.layout import Layout, State
 from tandem_env._model.line_checks import (
     checked_breakdowns,
     checked_buffers,
@@ -31,9 +19,9 @@ from tandem_env._model.line_checks import (
     rate_rows,
 )
 from tandem_env._model.tick_rate import busiest_rate
+from tandem_env._rules import Layout, LineRecord, blank_record, operating_in
 from tandem_env._support import Array, shown
 
-Assignment = tuple[int, ...]
 FRICTION_DEFAULTS = {"teamwork": 1.0, "move_time": 0.0, "uptime": None, "repair_time": None}
 
 
@@ -118,9 +106,9 @@ class Line:
     @cached_property
     def uniformization_rate(self) -> float:
         """The least tick rate that covers every event. In the paper, the sum of each server's top rate."""
-        if self._frictions is None:
+        if not self.has_frictions:
             return sum(max(row) for row in self.rates)
-        return busiest_rate(self._rates, self._frictions)
+        return busiest_rate(self._record)
 
     def replace(self, **changes: Any) -> "Line":
         """A copy with any of the arguments changed."""
@@ -132,7 +120,7 @@ class Line:
 
     def operating(self, state: Sequence[int] | Array) -> tuple[bool, ...]:
         """For each station, whether it is neither blocked, starved nor down in `state`."""
-        return tuple(operating_flags(self, np.array([checked_state(self, state)]))[0].tolist())
+        return tuple(operating_flags(self, np.array([self._layout.checked(state)]))[0].tolist())
 
     def __getstate__(self) -> dict[str, Any]:
         return line_fields(self)
@@ -142,26 +130,15 @@ class Line:
         Line.__init__(self, **{f.name: state[f.name] for f in dataclasses.fields(self) if f.name in state})
 
     @cached_property
-    def _rates(self) -> Array:
-        return np.array(self.rates)
-
-    @cached_property
-    def _buffers(self) -> Array:
-        return np.array(self.buffers, np.int64)
-
-    @cached_property
     def _layout(self) -> Layout:
-        posts = tuple(tuple(j for j, rate in enumerate(row, 1) if rate) for row in self.rates)
+        walkers = self.rates if self.move_time[0] else ()
+        posts = tuple(tuple(j for j, rate in enumerate(row, 1) if rate) for row in walkers)
         breakable = tuple(j for j, uptime in enumerate(self.uptime) if uptime)
-        return Layout(self.buffers, posts if self.move_time[0] else (), breakable)
+        return Layout(self.buffers, posts, breakable)
 
     @cached_property
-    def _rulebook(self) -> Rulebook:
-        return Rulebook(self._rates, self._frictions, event_columns(self._layout))
-
-    @cached_property
-    def _frictions(self) -> Array | None:
-        return friction_table_in(self, self._layout) if self.has_frictions else None
+    def _record(self) -> LineRecord:
+        return record_in(self, self._layout)
 
 
 def checked_line(line: Any) -> Line:
@@ -200,45 +177,30 @@ def layout_of(line: Line) -> Layout:
     return checked_line(line)._layout
 
 
-def rulebook(line: Line) -> Rulebook:
-    return line._rulebook
+def record_of(line: Line) -> LineRecord:
+    """The line as the rules take it. It is shared, so copy an array before changing it."""
+    return checked_line(line)._record
 
 
-def friction_table(line: Line) -> Array | None:
-    """The frictions as `events` reads them, or `None` for the paper's line."""
-    return line._frictions
-
-
-def friction_table_in(line: Line, layout: Layout) -> Array:
+def record_in(line: Line, layout: Layout) -> LineRecord:
     """The same for states in a layout that may have room for more than this line needs."""
-    table = np.zeros((FRICTION_ROWS, line.n_stations))
-    table[TEAMWORK] = line.teamwork
-    for row, times in (
-        (MOVE_RATE, line.move_time),
-        (BREAK_RATE, line.uptime),
-        (REPAIR_RATE, line.repair_time),
-    ):
-        table[row] = [1 / time if time else 0 for time in times]
-    table[BREAKABLE, : len(layout.breakable)] = layout.breakable
-    table[FLAG_COLUMN, list(layout.breakable)] = range(layout.first_flag, layout.width)
-    return table
+    record = blank_record(layout, line.n_servers)._replace(rates=np.array(line.rates))
+    if not line.has_frictions:
+        return record
+    stations = record.stations.copy()
+    stations["teamwork"] = line.teamwork
+    stations["move_rate"] = _rates_from(line.move_time)
+    stations["break_rate"] = _rates_from(line.uptime)
+    stations["repair_rate"] = _rates_from(line.repair_time)
+    return record._replace(stations=stations, has_frictions=True)
 
 
-def rate_table(line: Line) -> Array:
-    """The rates as one shared (M, N) array. Copy it before changing it."""
-    return checked_line(line)._rates
-
-
-def buffer_sizes(line: Line) -> Array:
-    return line._buffers
+def _rates_from(times: Sequence[float | None]) -> list[float]:
+    return [1 / time if time else 0.0 for time in times]
 
 
 def operating_flags(line: Line, states: Array) -> Array:
-    return line._layout.flags(np.ascontiguousarray(states, np.int32), line._buffers)[1]
-
-
-def checked_state(line: Line, state: Any) -> State:
-    return line._layout.checked(state)
+    return operating_in(line._record.stations, states)
 
 
 def check_paper_model(line: Line, what: str, remedy: str) -> None:

@@ -4,21 +4,21 @@ import math
 
 import numpy as np
 
-from tandem_env._model.events import BREAK_RATE, MOVE_RATE, REPAIR_RATE, TEAMWORK
-from tandem_env._model.programmes import matrix_of
-from tandem_env._support import Array
+from tandem_env._rules import LineRecord
+from tandem_env._support import matrix_of
 
 
-def busiest_rate(rates: Array, frictions: Array) -> float:
+def busiest_rate(line: LineRecord) -> float:
     """Every station can operate at once, so choose who leads, helps or moves, and which stations are down."""
     from scipy import optimize
 
+    rates, each = line.rates, line.stations
     servers, stations = rates.shape
     who, where = np.nonzero(rates)
     skills = len(who)
-    moves = (frictions[MOVE_RATE] * (rates > 0)).max(axis=1) * (np.count_nonzero(rates, axis=1) > 1)
-    repairs = frictions[REPAIR_RATE] - frictions[BREAK_RATE]
-    gains = np.concatenate([rates[who, where], (rates * frictions[TEAMWORK])[who, where], moves, repairs])
+    moves = (each["move_rate"] * (rates > 0)).max(axis=1) * (np.count_nonzero(rates, axis=1) > 1)
+    repairs = each["repair_rate"] - each["break_rate"]
+    gains = np.concatenate([rates[who, where], (rates * each["teamwork"])[who, where], moves, repairs])
     leads, helps, walks, downs = np.split(np.arange(len(gains)), np.cumsum([skills, skills, servers]))
     # A server does one thing. A station has one leader or is down, and then has no helper.
     at_most_one = matrix_of(
@@ -33,4 +33,4 @@ def busiest_rate(rates: Array, frictions: Array) -> float:
         bounds=(0, 1),
         options={"mip_rel_gap": 0, "presolve": False},
     )
-    return math.fsum([*gains[found.x > 0.5], *frictions[BREAK_RATE]])
+    return math.fsum([*gains[found.x > 0.5], *each["break_rate"]])

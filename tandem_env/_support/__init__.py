@@ -10,35 +10,38 @@ from tandem_env._support.checks import (
     whole_number,
 )
 from tandem_env._support.compiling import (
-    INLINE_OPTIONS,
     Array,
+    allocating,
+    by_first_argument,
+    compilable,
     compiled,
-    compiled_in_place,
     inlined,
     is_compiling,
-    variable,
 )
 from tandem_env._support.interrupts import safe_interrupts
 from tandem_env._support.lazy import on_first_use
 from tandem_env._support.parallel import Progress, as_finished, in_order
 from tandem_env._support.pickling import pickled_part, publish
 from tandem_env._support.sources import version
+from tandem_env._support.sparse import matrix_of
 from tandem_env._support.threads import in_parts, staggered, threads_for
 
 __all__ = [
-    "INLINE_OPTIONS",
     "Array",
     "Progress",
     "TooLargeError",
+    "allocating",
     "as_finished",
     "as_list",
+    "by_first_argument",
+    "compilable",
     "compiled",
-    "compiled_in_place",
     "in_order",
     "in_parts",
     "inlined",
     "is_compiling",
     "is_number",
+    "matrix_of",
     "on_first_use",
     "one_of",
     "pickled_part",
@@ -48,7 +51,6 @@ __all__ = [
     "shown",
     "staggered",
     "threads_for",
-    "variable",
     "version",
     "whole_number",
 ]

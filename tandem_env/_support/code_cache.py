@@ -20,7 +20,7 @@ from numba.core.serialize import dumps
 
 from tandem_env._support.sources import source_digest
 
-_COMPILED_MARKS = (b"@compiled", b"@inlined", b"@decides")
+_COMPILED_MARKS = (b"@compil", b"@allocating", b"@inlined", b"@decides", b"numba", b"np.record")
 
 
 class CodeCache(FunctionCache):  # type: ignore[misc]

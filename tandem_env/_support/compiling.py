@@ -1,45 +1,61 @@
-"""The one way this project compiles a hot loop."""
+"""The one way this project compiles a hot loop.
 
-from collections.abc import Callable
+In compiled code an index never counts from the end, unless it is written as a negative number.
+"""
+
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
-import numba.extending
-import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
 from tandem_env._support.code_cache import CodeCache
+from tandem_env._support.pipeline import Loop, teach
 
-INLINE_OPTIONS = {"_nrt": False, "forceinline": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 Array = NDArray[Any]
-# Numba compiles a function again for each constant that it is called with, unless that is wrapped in this.
-variable = cast(Callable[[int], int], np.int64)
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def compiled(function: _Function, *, makes_arrays: bool = True) -> _Function:
-    """Compile on first call, and keep the machine code on disk where some folder is writable."""
-    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=makes_arrays, no_cfunc_wrapper=True)(
-        function
-    )
+def compiled(function: _Function, *, makes_arrays: bool = False) -> _Function:
+    """Compile on first call, and keep the machine code on disk where some folder is writable.
+
+    It may make no arrays. So it counts no references, and taking a row of an array is free.
+    """
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return function
+    loop = Loop(function, makes_arrays)
     with suppress(RuntimeError):  # a read-only install and a read-only home
-        dispatcher._cache = CodeCache(function)
-    return cast(_Function, dispatcher)
+        loop._cache = CodeCache(function)
+    return cast(_Function, loop)
 
 
-def compiled_in_place(function: _Function) -> _Function:
-    """For a loop that makes no arrays. It counts no references, so taking a row of an array is free."""
-    return compiled(function, makes_arrays=False)
+def allocating(function: _Function) -> _Function:
+    """`compiled`, for a function that makes arrays."""
+    return compiled(function, makes_arrays=True)
+
+
+def compilable(function: _Function) -> _Function:
+    """Leave a function as plain Python, and let compiled loops call it too. It may make no arrays."""
+    teach(function, lambda kinds: function)
+    return function
 
 
 def inlined(function: _Function) -> _Function:
-    """Leave a small function as plain Python, and let compiled loops call it too. It may make no arrays.
+    """`compilable`, and copied into each caller. Use it only where a timing shows that it pays."""
+    teach(function, lambda kinds: function, inline=True)
+    return function
 
-    It is compiled for each type of argument, so a branch for an argument that is `None` costs nothing.
-    """
-    return cast(_Function, numba.extending.register_jitable(**INLINE_OPTIONS)(function))
+
+def by_first_argument(bodies: Mapping[type, Callable[..., None]]) -> Callable[..., None]:
+    """A function for compiled loops, whose body follows from the class of the record that it gets first."""
+
+    def call(record: Any, *arguments: Any) -> None:
+        bodies[type(record)](record, *arguments)
+
+    teach(call, lambda kinds: bodies[kinds[0].instance_class], inline=True)
+    return call
 
 
 def is_compiling() -> bool:

@@ -6,6 +6,8 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
+from tandem_env._support.lazy import on_first_use
+
 _Thing = TypeVar("_Thing", bound=Callable[..., Any])
 _PARTS: dict[tuple[str, str], Any] = {}
 
@@ -25,18 +27,16 @@ def pickled_part(thing: _Thing) -> _Thing:
     return thing
 
 
-def publish(package: str, names: Iterable[str]) -> Callable[[str], Any]:
-    """Make a package the home of its public names. The result, as its `__getattr__`, finds its parts."""
+def publish(package: str, names: Iterable[str], **unopened: str) -> Callable[[str], Any]:
+    """Make a package the home of its public names. The result, as its `__getattr__`, finds its parts.
+
+    `unopened` gives, for a room, the names that it opens on first use.
+    """
     for name in names:
         if callable(thing := getattr(sys.modules[package], name)):
             thing.__module__ = package
-
-    def find_part(name: str) -> Any:
-        if (package, name) not in _PARTS:
-            raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return _PARTS[package, name]
-
-    return find_part
+    opened = on_first_use(package, unopened)
+    return lambda name: _PARTS.get((package, name)) or opened(name)
 
 
 class _OldModules:

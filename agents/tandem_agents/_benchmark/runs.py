@@ -14,7 +14,7 @@ from tandem_baselines._exact import state_losses
 from tandem_baselines._policies import decider, for_line, tabulate
 from tandem_baselines._simulation import is_quick_to_solve, measure, reference, rough_throughput
 from tandem_env import Family, Line
-from tandem_env._model import likeliest, state_space
+from tandem_env._process import likeliest, state_space
 
 Record = dict[str, Any]
 _MAX_MAPPED_STATES = 2_500

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from tandem_agents._benchmark.runs import Record
 from tandem_env import Family, Line, preset
-from tandem_env._files import stored_line
 from tandem_env._model import example_line, family_fields, family_from, line_fields
+from tandem_env._sheets import stored_line
 
 
 class Suite(NamedTuple):

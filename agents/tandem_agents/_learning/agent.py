@@ -27,10 +27,10 @@ from tandem_env._files import (
     read_bytes,
     ready_folder,
     replacing,
-    stored_line,
     write_json,
 )
 from tandem_env._model import example_line, family_fields, family_from, line_fields
+from tandem_env._sheets import stored_line
 from tandem_env._support import Array, pickled_part
 
 _WEIGHTS_NAME = re.compile(r"weights-[0-9a-f]{12}\.npz")

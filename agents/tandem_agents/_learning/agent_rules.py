@@ -9,8 +9,8 @@ from tandem_agents._learning.model_rules import greedy_actions, takes_masks
 from tandem_agents._learning.settings import Settings
 from tandem_baselines._policies import TableRule
 from tandem_env import Family, Line
-from tandem_env._envs import Codec, masks_in
-from tandem_env._model import Shape, example_line, family_shape, rate_table
+from tandem_env._model import Shape, example_line, family_shape, record_of
+from tandem_env._spaces import Codec, masks_in
 from tandem_env._support import Array, pickled_part
 
 
@@ -69,7 +69,7 @@ class LearnedTable(TableRule):
     """It keeps one action for each state, so it cannot choose again under another mask."""
 
     def for_line(self, line: Line) -> Self:
-        if ((rate_table(line) > 0) < (rate_table(self.line) > 0)).any():
+        if ((record_of(line).rates > 0) < (record_of(self.line).rates > 0)).any():
             raise ValueError(
                 "this tabular agent was trained with skills that this line lacks, and keeps no second "
                 "choice; train one on this line"

@@ -9,8 +9,8 @@ from torch import Tensor
 
 from tandem_agents._learning.networks import PerServerPolicy, ServerChoices
 from tandem_env import Family, Line
-from tandem_env._envs import PAIR_TABLES, count_family_features, count_features
 from tandem_env._model import family_shape, layout_of, shape_of
+from tandem_env._spaces import PAIR_TABLES, count_family_features, count_features
 from tandem_env._support import pickled_part
 
 

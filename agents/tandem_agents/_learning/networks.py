@@ -11,7 +11,7 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from torch import Tensor
 
-from tandem_env._model import ceiling
+from tandem_env._rules import ceiling
 from tandem_env._support import Array, pickled_part
 
 _LEVELS_AT_EACH_END = 3
@@ -119,12 +119,14 @@ class FallingRate:
 class RelativeRewards(CentredRewards):
     """As parts of each line's LP bound, or the critic would mostly learn which lines are fast."""
 
+    _tasks: list[Any] | None = None
+
     def _scaled(self, rewards: Array) -> Array:
         scaled: Array = (rewards * (0.2 / self._bounds)).astype(np.float32)
         return scaled
 
     def step_async(self, actions: Array) -> None:
-        self._bounds = cast(
-            Any, self.venv
-        )._batch.bounds.copy()  # a step that ends an episode draws a new line
+        tasks = cast(Any, self.venv)._batch.tasks  # read now, since a step that ends an episode draws a line
+        if tasks != self._tasks:
+            self._tasks, self._bounds = list(tasks), np.array([task.bound for task in tasks])
         super().step_async(actions)

@@ -21,9 +21,10 @@ from tandem_agents._learning.settings import Settings, Watchers
 from tandem_agents._learning.threads import OwnStreams
 from tandem_agents._learning.vec_env import TandemFlexVecEnv
 from tandem_env import Family, Line, TooLargeError
-from tandem_env._envs import AUTO_JOINT_ACTIONS, Codec, FamilyCodec
 from tandem_env._files import ready_folder
-from tandem_env._model import count_joint_actions, example_line, family_shape
+from tandem_env._model import example_line, family_shape
+from tandem_env._process import count_joint_actions
+from tandem_env._spaces import AUTO_JOINT_ACTIONS, Codec, FamilyCodec
 from tandem_env._support import Array
 
 Report = Callable[[int, Any], None]

@@ -1,7 +1,7 @@
 """Differential Q-learning (Wan, Naik and Sutton, 2021): average-reward control from sampled steps.
 
 The learner sees a state number, the allowed actions, and the reward and next state of each step.
-Only `listed_step`, which plays the environment, touches the model.
+Only `_step`, which plays the environment, touches the model.
 """
 
 from collections.abc import Iterator
@@ -11,9 +11,8 @@ import numpy as np
 
 from tandem_agents._learning.settings import Settings
 from tandem_env import Line, TooLargeError
-from tandem_env._envs import ListedTicks, Task, list_ticks, listed_step
-from tandem_env._model import state_space
-from tandem_env._support import Array, compiled_in_place, inlined
+from tandem_env._envs import Task, TickList, all_situations, list_ticks, listed_event
+from tandem_env._support import Array, compiled, inlined
 
 MAX_TABLE = 100_000_000
 _STEPS_PER_CALL = 2_000_000
@@ -29,6 +28,11 @@ class _Table(NamedTuple):
     visits: Array
     greedy: Array
     rivals: Array  # in each state, no other entry's value is higher
+
+
+class _World(NamedTuple):
+    ticks: TickList
+    paid: int  # the event that earns a reward, if any does
 
 
 class _Lesson(NamedTuple):
@@ -53,9 +57,9 @@ class TabularLearner:
         self._manner, self._fall = (
             ((settings.gamma, 10.0), 1e-2) if line.has_frictions else ((1.0, 1.0), 1e-3)
         )
-        space = state_space(line)
-        states, actions = np.nonzero(task.codec.masks(space.operating))
-        firsts = np.searchsorted(states, np.arange(len(space) + 1))
+        seen = all_situations(task)
+        states, actions = np.nonzero(seen.joint)
+        firsts = np.searchsorted(states, np.arange(line.n_states + 1))
         assignments = task.codec.all_assignments.astype(np.uint8)[actions]
         self._table = _Table(
             firsts,
@@ -63,9 +67,11 @@ class TabularLearner:
             np.zeros(len(actions)),
             np.zeros(len(actions)),
             firsts[:-1].copy(),
-            np.zeros(len(space)),
+            np.zeros(line.n_states),
         )
-        self._world = list_ticks(task, space, states, assignments)
+        self._world = _World(
+            list_ticks(task, seen, states, assignments), line.n_stations if task.pays_departures else -1
+        )
         self._random = np.random.default_rng(seed)
 
     def lessons(self) -> Iterator[int]:
@@ -83,9 +89,9 @@ class TabularLearner:
         return np.asarray(self._table.assignments[self._table.greedy])
 
 
-@compiled_in_place
+@compiled
 def _learn(
-    world: ListedTicks, table: _Table, lesson: _Lesson, average: float, random: np.random.Generator
+    world: _World, table: _Table, lesson: _Lesson, average: float, random: np.random.Generator
 ) -> float:
     firsts, _, values, visits, greedy, rivals = table
     steps, rate, exploration, gamma, memory = lesson
@@ -96,7 +102,7 @@ def _learn(
         first, last, best = firsts[state], firsts[state + 1], greedy[state]
         draw = random.random()
         entry = first + int(draw / exploration * (last - first)) if draw < exploration else best
-        following, reward = listed_step(world, state, entry, random.random())
+        following, reward = _step(world, state, entry, random.random())
         error = reward - average + gamma * values[greedy[following]] - values[entry]
         visits[entry] += 1
         change = error * max(rate, memory / (visits[entry] + memory - 1))
@@ -119,3 +125,10 @@ def _best_two(values: Array, first: int, last: int, best: int) -> tuple[int, flo
     for entry in range(first, last):
         second = max(second, values[entry] if entry != best else -np.inf)
     return best, second
+
+
+@inlined
+def _step(world: _World, state: int, entry: int, draw: float) -> tuple[int, float]:
+    """The next state and the reward."""
+    event = listed_event(world.ticks, entry, draw)
+    return int(world.ticks.successors[state, event]), world.ticks.progress[entry] + (event == world.paid)

@@ -10,9 +10,10 @@ from tandem_agents._learning.settings import Settings, Watchers, settings_for
 from tandem_agents._learning.tabular import TabularLearner
 from tandem_baselines import Policy
 from tandem_env import Family, Line
-from tandem_env._envs import Codec
 from tandem_env._files import PathLike
-from tandem_env._model import count_joint_actions, example_line
+from tandem_env._model import example_line
+from tandem_env._process import count_joint_actions
+from tandem_env._spaces import Codec
 from tandem_env._support import safe_interrupts, whole_number
 
 _MOST_WORTH_A_TABLE = 10_000_000

@@ -9,7 +9,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from tandem_env import Family, Line, TandemFlexEnv
-from tandem_env._envs import FamilyBatch, Lines, RunsTask, Task, new_batch
+from tandem_env._envs import Batch, Lines, RunsTask, Task
+from tandem_env._pictures import frame
 from tandem_env._support import Array, one_of, pickled_part
 
 
@@ -35,10 +36,8 @@ class TandemFlexVecEnv(RunsTask, VecEnv):
         **options: Any,
     ) -> None:
         self.family = line if isinstance(line, Family) else options.pop("family", None)
-        if self.family is None:
-            self._batch = new_batch(Task(cast(Line, line), **options), num_envs, max_episode_steps)
-        else:
-            self._batch = FamilyBatch(Lines(self.family, options), num_envs, max_episode_steps)
+        source = Task(cast(Line, line), **options) if self.family is None else Lines(self.family, options)
+        self._batch = Batch(source, num_envs, max_episode_steps)
         task = self._batch.task
         RunsTask.__init__(self, task)
         self.render_mode = render_mode and one_of(render_mode, ("rgb_array",), "render_mode")
@@ -79,16 +78,16 @@ class TandemFlexVecEnv(RunsTask, VecEnv):
         return self._batch.masks().reshape(self.num_envs, -1)
 
     def get_images(self) -> Sequence[Array | None]:
-        return [self._batch.frame(copy, "rgb_array") for copy in range(self.num_envs)]
+        return [frame(self._batch.scene(copy), "rgb_array") for copy in range(self.num_envs)]
 
     def close(self) -> None:
         """There is nothing to release."""
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         if attr_name == "state":
-            return [self._batch.line_and_state(copy)[1] for copy in self._get_indices(indices)]
+            return [self._batch.state(copy) for copy in self._get_indices(indices)]
         if attr_name == "line":
-            return [self._batch.line_and_state(copy)[0] for copy in self._get_indices(indices)]
+            return [self._batch.tasks[copy].line for copy in self._get_indices(indices)]
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:

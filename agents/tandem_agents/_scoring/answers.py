@@ -10,7 +10,7 @@ import numpy as np
 
 from tandem_agents._learning import action_chances, greedy_actions, takes_masks
 from tandem_agents._scoring.view import View
-from tandem_env._model import Decisions, as_lottery
+from tandem_env._process import Decisions, as_lottery
 from tandem_env._support import Array
 
 

@@ -9,7 +9,7 @@ from gymnasium import spaces
 from tandem_agents._learning import is_sb3
 from tandem_agents._scoring.answers import ModelAnswers, ModuleAnswers, is_module
 from tandem_agents._scoring.one_by_one import asking_batch, asking_function
-from tandem_env._model import likeliest
+from tandem_env._process import likeliest
 from tandem_env._support import Array, shown
 
 

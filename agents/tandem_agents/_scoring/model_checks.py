@@ -8,7 +8,7 @@ import numpy as np
 from tandem_agents._learning import is_sb3, takes_masks
 from tandem_agents._scoring.view import View
 from tandem_baselines import random_policy, sample_path
-from tandem_env._envs import FamilyCodec
+from tandem_env._spaces import FamilyCodec
 from tandem_env._support import Array
 
 _DRIFT = 0.05  # statistics saved a little before or after the model are still its own

@@ -10,7 +10,8 @@ from gymnasium.utils.env_checker import data_equivalence
 
 from tandem_agents._scoring.answers import ModelAnswers, ModuleAnswers, without_tensors
 from tandem_agents._scoring.view import View
-from tandem_env._model import MIXED_FORMS, Assignment, Decisions, from_dicts, likeliest
+from tandem_env._process import MIXED_FORMS, Decisions, from_dicts, likeliest
+from tandem_env._rules import Assignment
 from tandem_env._support import Array, shown
 
 _REPEATS = 500

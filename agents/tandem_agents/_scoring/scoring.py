@@ -16,8 +16,8 @@ from tandem_agents._scoring.view import View
 from tandem_baselines import Policy, evaluate, solve
 from tandem_baselines._policies import decider
 from tandem_env import Family, Line, TandemFlexFamilyEnv
-from tandem_env._envs import codec_for_spaces
-from tandem_env._model import likeliest
+from tandem_env._process import likeliest
+from tandem_env._spaces import codec_for_spaces
 from tandem_env._support import shown
 
 

@@ -10,8 +10,10 @@ import gymnasium as gym
 import numpy as np
 
 from tandem_env import Family, Line, TandemFlexEnv, TandemFlexFamilyEnv, TandemFlexVectorEnv
-from tandem_env._envs import Codec, FamilyCodec, codec_for_spaces, placed_at, placed_on, single_spaces
-from tandem_env._model import State, family_shape, operating_flags
+from tandem_env._envs import placed_at, placed_on
+from tandem_env._model import family_shape, operating_flags
+from tandem_env._rules import State
+from tandem_env._spaces import Codec, FamilyCodec, codec_for_spaces, single_spaces
 from tandem_env._support import Array, shown
 
 # Wrappers that leave observations and actions alone. A subclass has to qualify by itself.

@@ -1,4 +1,4 @@
-"""Which skills and buffer places pay."""
+"""Plans, and which skills and buffer places pay."""
 
 from tandem_baselines._advice.briefing import STEADY_CV, Briefing, Estimate, Upgrade, brief
 from tandem_baselines._advice.design import (

@@ -2,26 +2,27 @@
 
 import math
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from tandem_baselines._advice.design import additions, one_more
-from tandem_baselines._advice.judging import exact_trace, gains, mean_gain, worths_of
 from tandem_baselines._advice.planning import (
     Plan,
     Planned,
     figures,
-    fitted,
     jobs_to_report,
     planned,
     steady_arithmetic,
 )
 from tandem_baselines._exact import Evaluation
-from tandem_baselines._policies import Policy, ProgramRule, Values, fixed_policy, program_of, values_program
-from tandem_baselines._simulation import Simulation, Trace, simulate, trace
+from tandem_baselines._policies import program_of
+from tandem_baselines._simulation import Simulation, Trace, exact_trace, gains, mean_gain, simulate, trace
+from tandem_baselines._thumb_rules import fixed_policy
+from tandem_baselines._values import fit_values, fitted_worths, greedy_policy
 from tandem_env import Line
-from tandem_env._model import operating_flags, rate_table
+from tandem_env._model import operating_flags, record_of
 from tandem_env._support import Array, Progress
 
 STEADY_CV = 0.3
@@ -110,22 +111,24 @@ class _Trials:
     """Where solving each addition is too slow. A rough pass picks a few, and new runs measure those."""
 
     def __init__(self, line: Line, found: Planned, seed: int) -> None:
-        self._line, self._starts, self._seed = line, found.starts, seed
-        self._program = found.program or fitted(line, seed, lambda: None).program
+        self._line, self._seed = line, seed
+        self._fit = (found.fit or fit_values(line, seed))._replace(starts=found.starts)
 
     def best(
         self, changes: Mapping[tuple[int | None, int], Line], tick: Callable[[float], None]
     ) -> list[Upgrade]:
         line, upgrades = self._line, []
-        base = self._repeated(line, self._program, self._starts)
-        met = trace(line, self._policy(line, self._program), self._starts, 200_000, 20_000, [self._seed, 9])
+        base, fit = self._repeated(line), self._fit
+        met = trace(
+            line, greedy_policy(line, fit.values, fit.caution), fit.starts, 200_000, 20_000, [self._seed, 9]
+        )
         rough = {key: self._promise(key, changed, met) for key, changed in changes.items()}
         ranked = sorted(changes, key=lambda key: -rough[key])
         skills = [key for key in ranked if key[0]][: 2 if line.move_time[0] else _SHORTLIST]
         shortlist = [*skills, *[key for key in ranked if not key[0]][:_SHORTLIST]]
         for number, key in enumerate(shortlist):
             tick(number / len(shortlist))
-            rises = self._repeated(changes[key], *self._values_for(changes[key])) - base
+            rises = self._repeated(changes[key]) - base
             mean, margin = float(rises.mean()), _T_QUANTILE * float(rises.std(ddof=1)) / math.sqrt(_REPEATS)
             upgrades.append(Upgrade(*key, Estimate(mean, (mean - margin, mean + margin))))
         return sorted(upgrades, key=lambda each: -each.gain.value)
@@ -134,9 +137,12 @@ class _Trials:
         """For a skill, the gain that it would add in the states met. For a place, one short simulation."""
         line, (server, station) = self._line, key
         if server is None:
-            return float(self._repeated(changed, *self._values_for(changed), 1, 10)[0])
-        worths, operating = worths_of(line, self._program)(met.states), operating_flags(line, met.states)
-        rates, own = rate_table(changed)[server - 1], met.assignments[:, server - 1].astype(int) - 1
+            return float(self._repeated(changed, 1, 10)[0])
+        worths, operating = (
+            fitted_worths(line, self._fit.values, met.states),
+            operating_flags(line, met.states),
+        )
+        rates, own = record_of(changed).rates[server - 1], met.assignments[:, server - 1].astype(int) - 1
         rows = np.arange(len(own))
         now = rates[own] * worths[rows, own] * operating[rows, own] * (own >= 0)
         others = (met.assignments == station).any(axis=1)
@@ -148,25 +154,12 @@ class _Trials:
         )
         return float(met.shares @ (there - now).clip(0))
 
-    def _values_for(self, changed: Line) -> tuple[Values, Array]:
+    def _repeated(self, line: Line, repeats: int = _REPEATS, label: int = 11) -> Array:
         """Fitted values run on past a buffer's end, but a new skill shifts all the work."""
-        old = self._program
-        if changed.rates != self._line.rates:
-            fit = fitted(changed, self._seed, lambda: None)
-            return fit.program, fit.starts
-        return values_program(
-            changed, old.basis, old.heights, old.linear, old.quadratic, old.caution
-        ), self._starts
-
-    def _policy(self, line: Line, program: Values) -> Policy:
-        return Policy(line, ProgramRule(program, line.n_servers))
-
-    def _repeated(
-        self, line: Line, program: Values, starts: Array, repeats: int = _REPEATS, label: int = 11
-    ) -> Array:
-        policy, events = self._policy(line, program), max(100_000, 5000 * line.n_stations)
+        fit = self._fit if line.rates == self._line.rates else fit_values(line, self._seed)
+        policy, events = greedy_policy(line, fit.values, fit.caution), max(100_000, 5000 * line.n_stations)
         met = (
-            trace(line, policy, starts[k::_REPEATS].copy(), events, 15_000, [self._seed, label, k])
+            trace(line, policy, fit.starts[k::_REPEATS].copy(), events, 15_000, [self._seed, label, k])
             for k in range(repeats)
         )
-        return np.array([mean_gain(line, worths_of(line, program), each) for each in met])
+        return np.array([mean_gain(line, partial(fitted_worths, line, fit.values), each) for each in met])

@@ -10,9 +10,10 @@ import numpy as np
 from tandem_baselines._advice.skills import critical_skills
 from tandem_baselines._advice.structures import count_structures, list_structures, structure_bounds
 from tandem_baselines._exact import solve
-from tandem_baselines._policies import Skills, skills_of
+from tandem_baselines._thumb_rules import Skills, skills_of
 from tandem_env import Line, TooLargeError, capacity
-from tandem_env._model import buffer_sizes, check_same_order, rate_table, state_count_text, state_space
+from tandem_env._model import check_same_order, record_of
+from tandem_env._process import state_count_text, state_space
 from tandem_env._support import Progress, in_order, whole_number
 
 MAX_STRUCTURES = 200_000
@@ -77,7 +78,7 @@ def rank_skills(
     By default it keeps M + N - 1, which is as many as the LP ever needs. `jobs` and `scheduler`
     choose local processes or a Dask cluster; a small search needs neither.
     """
-    rates, states = rate_table(potential), len(state_space(potential))
+    rates, states = record_of(potential).rates, len(state_space(potential))
     available = int(np.count_nonzero(rates))
     if skills is None:
         skills = min(sum(rates.shape) - 1, available)
@@ -98,7 +99,7 @@ def rank_skills(
     critical = critical_skills(potential)
 
     def structure(line: Line, throughput: float) -> Structure:
-        kept = skills_of(rate_table(line))
+        kept = skills_of(record_of(line).rates)
         return Structure(kept, throughput, capacity(line).throughput, kept == critical.skills, line)
 
     found: list[tuple[float, Line]] = []
@@ -142,8 +143,8 @@ def additions(
 
 def one_more(line: Line, potential: Line | None) -> dict[tuple[int | None, int], Line]:
     """The line with each single addition, by `Addition`'s server and station."""
-    rates = rate_table(line)
-    offered = rates if potential is None else rate_table(potential)
+    rates = record_of(line).rates
+    offered = rates if potential is None else record_of(potential).rates
     if offered.shape != rates.shape:
         raise ValueError(
             "the potential rates are {} x {} and the line is {} x {}; "
@@ -156,7 +157,7 @@ def one_more(line: Line, potential: Line | None) -> dict[tuple[int | None, int],
         trained[server, station] = offered[server, station]
         changes[server + 1, station + 1] = line.replace(rates=trained)
     for gap, place in enumerate(np.eye(len(line.buffers), dtype=int)):
-        changes[None, gap + 2] = line.replace(buffers=buffer_sizes(line) + place)
+        changes[None, gap + 2] = line.replace(buffers=place + line.buffers)
     return changes
 
 

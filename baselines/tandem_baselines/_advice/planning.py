@@ -1,7 +1,7 @@
 """A plan for a line of any size: the best policy that can be found, and cards that come near it."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -9,12 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tandem_baselines._advice.card_search import CardSearch
-from tandem_baselines._advice.judging import Worths, mean_gain, worths_of
-from tandem_baselines._advice.value_fitting import ROUNDS, Fit, fit_values
+from tandem_baselines._cards import CardSearch
 from tandem_baselines._exact import Evaluation, evaluate, exact_worths, solve
-from tandem_baselines._policies import Policy, Values, heuristics, price_policy, program_of, stay_policy
-from tandem_baselines._simulation import Simulation, is_quick_to_solve, measure, simulate, trace, warm_starts
+from tandem_baselines._policies import Policy, program_of
+from tandem_baselines._simulation import (
+    Simulation,
+    Worths,
+    is_quick_to_solve,
+    mean_gain,
+    measure,
+    simulate,
+    trace,
+    warm_starts,
+)
+from tandem_baselines._thumb_rules import heuristics, stay_policy
+from tandem_baselines._values import ROUNDS, Fit, fit_values, fitted_worths
 from tandem_env import Line, capacity
 from tandem_env._model import checked_line
 from tandem_env._support import Array, Progress, one_of, safe_interrupts, whole_number
@@ -49,11 +58,11 @@ class Plan:
 
 
 class Planned(NamedTuple):
-    """A plan, with what further analysis needs. `program` is the fitted values, if any."""
+    """A plan, with what further analysis needs. `fit` is the fitted values, if any."""
 
     plan: Plan
     worths: Worths
-    program: Values | None
+    fit: Fit | None
     starts: Array
     cards_use: Evaluation | Simulation
 
@@ -77,39 +86,25 @@ def planned(line: Line, seed: int, method: str, progress: Progress | None) -> Pl
     with steady_arithmetic():
         if is_exact:
             best = solve(line)
-            policy, bound, program = best.policy, best.throughput, None
+            policy, bound, fit = best.policy, best.throughput, None
             worths: Worths = partial(exact_worths, line, best)
             starts = warm_starts(line, stay_policy(line), _RUNS, [seed, 1])
         else:
             rounds = itertools.count(1)
-            fit = fitted(line, seed, lambda: report(50 * next(rounds) // ROUNDS, 100))
-            bound, program, worths, starts = (
-                capacity(line).throughput,
-                fit.program,
-                worths_of(line, fit.program),
-                fit.starts,
-            )
-        cards = CardSearch(line, worths, starts, seed).run(
-            bound, lambda part: report(50 + int(40 * part), 100)
+            fit = fit_values(line, seed, lambda: report(50 * next(rounds) // ROUNDS, 100))
+            bound, starts = capacity(line).throughput, fit.starts
+            worths = partial(fitted_worths, line, fit.values)
+        cards = CardSearch(line, worths, bound, starts, seed).run(
+            lambda part: report(50 + int(40 * part), 100)
         )
-        if not is_exact:
+        if fit is not None:
             policy = best_of(line, [*fit.policies, cards, *_rivals(line)], worths, starts, seed)
     own = (bound, (bound, bound)) if is_exact else figures(line, policy, seed)
     cards_use = long_run(line, cards, seed)
     report(100, 100)
     method = "exact" if is_exact else "approximate"
-    return Planned(
-        Plan(policy, cards, *own, bound, method, *_with_interval(cards_use)),
-        worths,
-        program,
-        starts,
-        cards_use,
-    )
-
-
-def fitted(line: Line, seed: int, tick: Callable[[], None]) -> Fit:
-    first = stay_policy(line) if line.move_time[0] or min(line.teamwork) < 1 else price_policy(line)
-    return fit_values(line, first, seed, tick)
+    found = Plan(policy, cards, *own, bound, method, *_with_interval(cards_use))
+    return Planned(found, worths, fit, starts, cards_use)
 
 
 @contextmanager

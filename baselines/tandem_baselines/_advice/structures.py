@@ -7,7 +7,8 @@ from itertools import combinations
 import numpy as np
 
 from tandem_baselines._exact import best_optimum
-from tandem_env._model import StateSpace, allocate
+from tandem_env._model import Tableau, find_prices, new_tableau
+from tandem_env._process import StateSpace
 from tandem_env._support import Array, compiled
 
 
@@ -44,13 +45,17 @@ def list_structures(possible: Array, skills: int) -> Array:
     return np.array(list(staff(0, skills)), bool).reshape(-1, servers, stations)
 
 
-@compiled
 def structure_bounds(rates: Array, masks: Array) -> Array:
     """By the paper's LP. Frictions can only lower the optimum, so these hold with them too."""
     bounds = np.empty(len(masks))
-    for place, mask in enumerate(masks):
-        bounds[place] = allocate(rates * mask)[0]
+    _fill_bounds(rates * masks, new_tableau(rates), bounds)
     return bounds
+
+
+@compiled
+def _fill_bounds(candidates: Array, tableau: Tableau, bounds: Array) -> None:
+    for place in range(len(bounds)):
+        bounds[place] = find_prices(candidates[place], tableau)
 
 
 def best_throughput(

@@ -15,8 +15,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tandem_env._model import Rulebook, StateSpace, allocate
-from tandem_env._support import Array, compiled, compiled_in_place, inlined
+from tandem_env._model import Tableau, find_prices, new_tableau
+from tandem_env._process import StateSpace
+from tandem_env._rules import LineRecord
+from tandem_env._support import Array, compiled, inlined
 
 
 class Search(NamedTuple):
@@ -26,7 +28,7 @@ class Search(NamedTuple):
     states whose assignment is new to the sweeps.
     """
 
-    book: Rulebook
+    line: LineRecord
     states: Array
     operating: Array
     successors: Array
@@ -48,10 +50,10 @@ class Step(NamedTuple):
     method: str
 
 
-def new_search(space: StateSpace, book: Rulebook, tolerance: float, threads: int = 1) -> Search:
-    (values, bound), size = priced_values(space.states, book.rates), len(space)
-    guess = values, np.zeros((size, len(book.rates)), np.uint8), np.empty(size), np.ones(size, bool)
-    return Search(book, space.states, space.operating, space.successors, bound, tolerance, threads, *guess)
+def new_search(space: StateSpace, line: LineRecord, tolerance: float, threads: int = 1) -> Search:
+    (values, bound), size = priced_values(space.states, line.rates), len(space)
+    guess = values, np.zeros((size, len(line.rates)), np.uint8), np.empty(size), np.ones(size, bool)
+    return Search(line, space.states, space.operating, space.successors, bound, tolerance, threads, *guess)
 
 
 @inlined
@@ -68,17 +70,22 @@ def event_worth(values: Array, state: Any, successor: Any, event: int) -> float:
     return worth
 
 
-@compiled
 def priced_values(states: Array, rates: Array) -> tuple[Array, float]:
     """The values under which each completion is worth its price in the paper's LP, and that LP's bound."""
-    bound, _, prices = allocate(rates)
-    values = np.zeros((2, len(states)))
+    values = np.empty((2, len(states)))
+    return values, fill_priced_values(states, rates, new_tableau(rates), values)
+
+
+@compiled
+def fill_priced_values(states: Array, rates: Array, tableau: Tableau, values: Array) -> float:
+    bound, prices = find_prices(rates, tableau), tableau.prices
     for j in range(len(prices) - 2, 0, -1):
         prices[j] += prices[j + 1]  # now all that a job waiting there has still to earn
     for state in range(len(states)):
+        values[0, state] = values[1, state] = 0.0
         for k in range(len(prices) - 1):
             values[0, state] -= states[state, k] * prices[k + 1]
-    return values, bound
+    return bound
 
 
 @inlined
@@ -87,18 +94,22 @@ def add_to_value(values: Array, state: int, correction: float) -> None:
     values[0, state], values[1, state] = _exact_sum(total, error + values[1, state])
 
 
-@compiled_in_place
+@compiled
 def add_to_values(values: Array, corrections: Array) -> None:
     for state, correction in enumerate(corrections):
         add_to_value(values, state, correction)
 
 
-@compiled
 def event_worths(successors: Array, values: Array, states: Array) -> Array:
     """For the states with these indices, what each event is worth in jobs; 0 where it cannot happen."""
     worths = np.zeros((len(states), successors.shape[1]))
+    _fill_worths(successors, values, states, worths)
+    return worths
+
+
+@compiled
+def _fill_worths(successors: Array, values: Array, states: Array, worths: Array) -> None:
     for row, state in enumerate(states):
         for event in range(successors.shape[1]):
             if successors[state, event] >= 0:
                 worths[row, event] = event_worth(values, state, successors[state, event], event)
-    return worths

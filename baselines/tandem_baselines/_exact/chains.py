@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tandem_env._support import Array, compiled_in_place
+from tandem_env._support import Array, compiled
 
 
 class Chain(NamedTuple):
@@ -19,16 +19,18 @@ class Chain(NamedTuple):
 
 
 def chain_of(successors: Array, speeds: Array) -> Chain:
-    shape = len(speeds), _most_events(speeds)
+    shape = len(speeds), max(np.count_nonzero(speeds, axis=1).max(), 1)
     chain = Chain(np.empty(shape, np.int32), np.empty(shape), np.empty(len(speeds)))
     _fill(successors, speeds, chain)
     return chain
 
 
 def closed_part(chain: Chain, closed: Array) -> Chain:
-    """The chain on the states that this mask marks, none of which leads out. It reuses the memory."""
-    size = _pack(chain, closed, np.cumsum(closed, dtype=np.int32) - 1)
-    return Chain(*(part[:size] for part in chain))
+    """The chain on the states that this mask marks, none of which leads out."""
+    if closed.all():
+        return chain
+    places = np.cumsum(closed, dtype=np.int32) - 1
+    return Chain(places[chain.targets[closed]], chain.chances[closed], chain.holding[closed])
 
 
 def closed_classes(chain: Chain) -> Array:
@@ -40,7 +42,8 @@ def closed_classes(chain: Chain) -> Array:
     graph = csr_matrix((chain.chances.ravel(), chain.targets.ravel(), starts), (size, size))
     count, labels = csgraph.connected_components(graph, connection="strong")
     kept = np.ones(count, bool)
-    _strike_open_classes(chain.targets, labels, kept)
+    for targets in chain.targets.T:
+        kept[labels[labels[targets] != labels]] = False
     if kept.sum() > 1:
         reached = labels[csgraph.breadth_first_order(graph, 0, return_predecessors=False)]
         kept &= np.bincount(reached, minlength=count) > 0
@@ -48,37 +51,25 @@ def closed_classes(chain: Chain) -> Array:
     return numbers
 
 
-@compiled_in_place
+@compiled
 def push(chain: Chain, mass: Array, passed: Array, start: int, stop: int) -> None:
     """Move two distributions (states, 2) on, and note what passes each state if `passed` has room.
 
     Highest state first, so that mass keeps moving until the first station finishes a job.
     """
     targets, chances, _ = chain
-    for place in range(stop - 1, start - 1, -1):
-        state = np.uint64(place)
+    for state in range(stop - 1, start - 1, -1):
         one, other = mass[state, 0], mass[state, 1]
         mass[state, 0] = mass[state, 1] = 0.0
         if len(passed):
             passed[state, 0], passed[state, 1] = one, other
         for jump in range(targets.shape[1]):
-            target, chance = np.uint32(targets[state, jump]), chances[state, jump]
+            target, chance = targets[state, jump], chances[state, jump]
             mass[target, 0] += one * chance
             mass[target, 1] += other * chance
 
 
-@compiled_in_place
-def _most_events(speeds: Array) -> int:
-    most = 1
-    for state in range(len(speeds)):
-        count = 0
-        for event in range(speeds.shape[1]):
-            count += speeds[state, event] > 0
-        most = max(most, count)
-    return most
-
-
-@compiled_in_place
+@compiled
 def _fill(successors: Array, speeds: Array, chain: Chain) -> None:
     for state in range(len(speeds)):
         targets, chances, count, total = chain.targets[state], chain.chances[state], 0, 0.0
@@ -93,25 +84,3 @@ def _fill(successors: Array, speeds: Array, chain: Chain) -> None:
         chain.holding[state] = 1 / total
         for jump in range(len(targets)):
             chances[jump] *= chain.holding[state]
-
-
-@compiled_in_place
-def _strike_open_classes(targets: Array, labels: Array, kept: Array) -> None:
-    for state, label in enumerate(labels):
-        for jump in range(targets.shape[1]):
-            if labels[targets[state, jump]] != label:
-                kept[label] = False
-
-
-@compiled_in_place
-def _pack(chain: Chain, closed: Array, places: Array) -> int:
-    targets, chances, holding = chain
-    for state, place in enumerate(places):
-        if closed[state]:
-            holding[place] = holding[state]
-            for jump in range(targets.shape[1]):
-                targets[place, jump], chances[place, jump] = (
-                    places[targets[state, jump]],
-                    chances[state, jump],
-                )
-    return int(places[-1] + 1)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tandem_env._model import StateSpace
-from tandem_env._support import Array, compiled, variable
+from tandem_env._process import StateSpace
+from tandem_env._support import Array, allocating
 
 MAX_ENTRIES = 60_000_000  # in each triangle; an entry costs 24 bytes in all
 LEAK = 1e-200  # slower than anything a line does, so this is the limit of a long run
@@ -87,16 +87,16 @@ def factor(pattern: Pattern, speeds: Array, leak: float) -> Factors:
     return factors
 
 
-@compiled
+@allocating
 def small_time_shares(pattern: Pattern, speeds: Array) -> Array:
     """`factor` and `time_shares` for compiled callers. Ctrl-C cannot stop it, so keep it to small lines."""
     size, entries = len(pattern.order), len(pattern.lower)
     factors = Factors(np.empty(entries), np.empty(entries), np.empty(size), np.full(size, LEAK))
-    _eliminate(pattern, factors, speeds, variable(0), size)
+    _eliminate(pattern, factors, speeds, 0, size)
     return time_shares(pattern, factors)
 
 
-@compiled
+@allocating
 def _dissection_keys(states: Array, tops: Array) -> Array:
     """Halve the longest side of a state's box until the state lies on a cut; cuts sort after halves."""
     gaps = states.shape[1]
@@ -122,7 +122,7 @@ def _dissection_keys(states: Array, tops: Array) -> Array:
     return keys
 
 
-@compiled
+@allocating
 def _fill(neighbours: Array, limit: int) -> tuple[bool, Array, Array, Array, Array]:
     """Walk the elimination tree twice: to count each row's entries, then to list them."""
     size = len(neighbours)
@@ -159,7 +159,7 @@ def _fill(neighbours: Array, limit: int) -> tuple[bool, Array, Array, Array, Arr
     return True, lower_starts, lower, upper_starts, upper
 
 
-@compiled
+@allocating
 def _eliminate(pattern: Pattern, factors: Factors, speeds: Array, start: int, stop: int) -> None:
     """Reroute each state's moves into removed states to wherever those lead."""
     order, targets, lower_starts, lower, upper_starts, upper, _ = pattern
@@ -176,7 +176,7 @@ def _eliminate(pattern: Pattern, factors: Factors, speeds: Array, start: int, st
             if rate > 0:
                 rates[removed] = 0.0
                 leak += rate * leaks[removed]
-                for onward in range(np.uint64(upper_starts[removed]), np.uint64(upper_starts[removed + 1])):
+                for onward in range(upper_starts[removed], upper_starts[removed + 1]):
                     rates[upper[onward]] += rate * upper_chances[onward]
         rates[row] = 0.0
         pivot = leak
@@ -188,7 +188,7 @@ def _eliminate(pattern: Pattern, factors: Factors, speeds: Array, start: int, st
             rates[upper[entry]] = 0.0
 
 
-@compiled
+@allocating
 def accumulated(pattern: Pattern, factors: Factors, rewards: Array) -> Array:
     """From each state, the reward earned until the leak ends the run."""
     order, _, lower_starts, lower, upper_starts, upper, _ = pattern
@@ -207,7 +207,7 @@ def accumulated(pattern: Pattern, factors: Factors, rewards: Array) -> Array:
     return result
 
 
-@compiled
+@allocating
 def time_shares(pattern: Pattern, factors: Factors) -> Array:
     """The part of the time spent in each state, from the empty line until the leak ends the run."""
     order, _, lower_starts, lower, upper_starts, upper, _ = pattern

@@ -13,8 +13,10 @@ from tandem_baselines._exact.solver import Solution
 from tandem_baselines._exact.time_use import TimeUse
 from tandem_baselines._policies import Policy, decider, tabulate
 from tandem_env import Line
-from tandem_env._model import Decisions, StateSpace, event_rates, rulebook, server_clock, state_space
-from tandem_env._support import Array, compiled
+from tandem_env._model import record_of
+from tandem_env._process import Decisions, StateSpace, event_rates, state_space
+from tandem_env._rules import LineRecord, Moment, server_clock
+from tandem_env._support import Array, allocating
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ def evaluate(line: Line, policy: Any, *, threads: int | None = None) -> Evaluati
     """
     space = state_space(line)
     decisions = decider(line, policy)(space.states, space.operating)
-    speeds = event_rates(rulebook(line), space.states, space.operating, decisions)
+    speeds = event_rates(record_of(line), space.states, space.operating, decisions)
     shares = occupancy(space, speeds, threads=threads)
     throughput, use = float((shares * speeds[:, line.n_stations - 1]).sum()), TimeUse(line)
     del speeds
@@ -67,18 +69,18 @@ def compare(line: Line, policies: Mapping[str, Policy], optimal: float) -> list[
 def table_throughput(space: StateSpace, rates: Array, decisions: Array) -> float:
     """The throughput alone, on bare arrays, for sweeps over small lines of the paper's kind."""
     return _table_throughput(
-        cast(Pattern, pattern_for(space)), rates, space.states, space.operating, decisions
+        cast(Pattern, pattern_for(space)), space.with_rates(rates), space.states, space.operating, decisions
     )
 
 
-@compiled
+@allocating
 def _table_throughput(
-    pattern: Pattern, rates: Array, states: Array, operating: Array, assignments: Array
+    pattern: Pattern, line: LineRecord, states: Array, operating: Array, assignments: Array
 ) -> float:
     speeds, throughput = np.zeros(operating.shape), 0.0
     for row, assignment in enumerate(assignments):
-        for server in range(len(rates)):
-            _, j, rate = server_clock(rates, None, states[row], operating[row], assignment, server)
+        for server in range(len(assignment)):
+            j, rate = server_clock(line, Moment(states[row], operating[row]), assignment, server)
             speeds[row, j] += rate
     for row, share in enumerate(small_time_shares(pattern, speeds)):
         throughput += share * speeds[row, -1]
@@ -92,8 +94,8 @@ def state_losses(line: Line, decisions: Decisions, best: Solution) -> tuple[Arra
     """
     space = state_space(line)
     worths = exact_worths(line, best, space.states)
-    rates = event_rates(rulebook(line), space.states, space.operating, decisions)
-    ideal = event_rates(rulebook(line), space.states, space.operating, tabulate(best.policy))
+    rates = event_rates(record_of(line), space.states, space.operating, decisions)
+    ideal = event_rates(record_of(line), space.states, space.operating, tabulate(best.policy))
     return occupancy(space, rates), ((ideal - rates) * worths).sum(axis=1)
 
 

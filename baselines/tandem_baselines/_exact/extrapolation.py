@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tandem_env._support import Array, compiled_in_place, in_parts
+from tandem_env._support import Array, in_parts
 
 
 class Extrapolation:
@@ -31,11 +31,8 @@ class Extrapolation:
             scaled = products / np.outer(sizes, sizes) + 1e-12 * np.eye(count)
             weights = np.linalg.solve(scaled, 1 / sizes) / sizes
         weights /= weights.sum()
-        in_parts(lambda first, stop: _mix(weights, ends, start, first, stop), len(end), self._threads)
 
+        def mix(first: int, stop: int) -> None:
+            np.einsum("k,ks->s", weights, ends[:, first:stop], out=start[first:stop])
 
-@compiled_in_place
-def _mix(weights: Array, ends: Array, mixed: Array, first: int, stop: int) -> None:
-    for row, weight in enumerate(weights):
-        for k in range(np.uint64(first), np.uint64(stop)):
-            mixed[k] = (mixed[k] if row else 0.0) + weight * ends[row, k]
+        in_parts(mix, len(end), self._threads)

@@ -20,8 +20,8 @@ from tandem_baselines._exact.elimination import (
 )
 from tandem_baselines._exact.extrapolation import Extrapolation
 from tandem_baselines._exact.solver import ConvergenceError
-from tandem_env._model import StateSpace
-from tandem_env._support import Array, compiled, staggered, threads_for
+from tandem_env._process import StateSpace
+from tandem_env._support import Array, allocating, staggered, threads_for
 
 _CHEAP_WORK = 1e8
 _MOST_SWEEPS = 200_000
@@ -112,7 +112,7 @@ def _pushes(
         faster.restart(start.ravel(), mass.ravel())
 
 
-@compiled
+@allocating
 def _update_shares(passed: Array, holding: Array, members: Array, weights: Array, shares: Array) -> float:
     """Take the shares from the first distribution. Return their distance from the second's, or the last."""
     scales = np.zeros((len(weights), 2))

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from tandem_baselines._exact.bellman import Search, Step, add_to_values, priced_values
 from tandem_baselines._exact.elimination import Pattern, accumulated, factor
 from tandem_baselines._exact.improvement import improve
-from tandem_env._model import StateSpace, event_rates
+from tandem_env._process import StateSpace, event_rates
 
 _FIRST_POWER, _LAST_POWER = 2, 13  # the leak is the throughput over 10 to such a power
 _LAST_REPEATS = 10  # they only remove rounding
@@ -21,7 +21,7 @@ _LAST_REPEATS = 10  # they only remove rounding
 def policy_iteration(space: StateSpace, pattern: Pattern, search: Search) -> Iterator[Step]:
     """Start the search afresh, and yield the bounds at each improvement."""
     values, throughput = search.values, search.bound
-    values[:] = priced_values(space.states, search.book.rates)[0]
+    values[:] = priced_values(space.states, search.line.rates)[0]
     search.assignments[:], search.changed[:] = 0, True
     low, high, _ = improve(search, search.bound)
     yield Step(low, high, 1, "policy_iteration")
@@ -31,7 +31,7 @@ def policy_iteration(space: StateSpace, pattern: Pattern, search: Search) -> Ite
         changes, policies = 1, 0
         while changes:
             if factors is None:
-                speeds = event_rates(search.book, space.states, space.operating, search.assignments)
+                speeds = event_rates(search.line, space.states, space.operating, search.assignments)
                 factors = factor(pattern, speeds, leak)
             rewards = search.gains - leak * (values[0] - anchor)
             # Solve once for the level and once for the differences, which the level would drown.

@@ -15,9 +15,11 @@ from tandem_baselines._exact.value_iteration import (
     round_work,
     value_iteration,
 )
-from tandem_baselines._policies import Policy, TableRule, stay_policy, tabulate
+from tandem_baselines._policies import Policy, TableRule, tabulate
+from tandem_baselines._thumb_rules import stay_policy
 from tandem_env import Line, TooLargeError, capacity
-from tandem_env._model import Rulebook, StateSpace, rulebook, state_space
+from tandem_env._model import record_of
+from tandem_env._process import StateSpace, state_space
 from tandem_env._support import Array, one_of, positive_number, threads_for, whole_number
 
 _FACTORINGS_BEFORE_SWITCH = 3  # value iteration gets as much work as these would take
@@ -80,7 +82,7 @@ def solve(
         raise ValueError(f"tolerance is {tolerance}; give a number from 1e-13 up to 1")
     max_iterations = whole_number(max_iterations, "max_iterations", 1)
     space = state_space(line)
-    search = new_search(space, rulebook(line), float(tolerance), threads_for(len(space), threads))
+    search = new_search(space, record_of(line), float(tolerance), threads_for(len(space), threads))
     if line.has_frictions:
         search = search._replace(bound=min(search.bound, capacity(line).throughput * (1 + 1e-12)))
     if line.move_time[0]:  # the first values know nothing of places, so under them nobody would move
@@ -92,9 +94,7 @@ def solve(
 
 def optimum(space: StateSpace, rates: Array, tolerance: float) -> Optimum:
     """`solve` for the paper's line on bare arrays, for sweeps."""
-    return _optimum(
-        space, new_search(space, Rulebook(rates, None, space.columns), tolerance), "auto", 100_000, None
-    )
+    return _optimum(space, new_search(space, space.with_rates(rates), tolerance), "auto", 100_000, None)
 
 
 def optimal_throughput(space: StateSpace, rates: Array, tolerance: float) -> float:
@@ -103,12 +103,13 @@ def optimal_throughput(space: StateSpace, rates: Array, tolerance: float) -> flo
 
 def best_optimum(space: StateSpace, candidates: Array, bounds: Array, tolerance: float, best: float) -> float:
     """The highest optimum under several rates, or `best`. Their upper bounds must be in falling order."""
-    while True:
+    while len(candidates):
         best, done = first_rounds(space, candidates, bounds, tolerance, best)
         if done == len(candidates):
             return best
         best = max(best, optimum(space, candidates[done], tolerance).throughput)
         candidates, bounds = candidates[done + 1 :], bounds[done + 1 :]
+    return best
 
 
 def _optimum(
@@ -140,7 +141,7 @@ def _optimum(
 def _auto(space: StateSpace, search: Search, most_rounds: int) -> Iterator[Step]:
     """Value iteration. Once that has cost a few factorings, policy iteration gets a turn, if it fits."""
     left = max(
-        ROUNDS_TO_NARROW, _FACTORINGS_BEFORE_SWITCH * rough_work(space) / round_work(space, search.book.rates)
+        ROUNDS_TO_NARROW, _FACTORINGS_BEFORE_SWITCH * rough_work(space) / round_work(space, search.line.rates)
     )
     steps = value_iteration(space, search, most_rounds)
     while left > 0:

@@ -4,46 +4,43 @@ import numpy as np
 
 from tandem_baselines._exact.bellman import Search, add_to_value
 from tandem_baselines._exact.chains import Chain
-from tandem_env._model import clock, count_clocks
-from tandem_env._support import Array, compiled_in_place, inlined
+from tandem_env._rules import Moment, clock
+from tandem_env._support import Array, compilable, compiled, inlined
 
 
 def new_chain(search: Search) -> Chain:
     """With room for a jump for each clock."""
-    shape = len(search.gains), count_clocks(search.book.rates, search.book.frictions)
+    shape = len(search.gains), search.line.clocks
     return Chain(np.empty(shape, np.int32), np.empty(shape), np.empty(shape[0]))
 
 
-@compiled_in_place
-def prepare_sweeps(
-    search: Search, frictions: Array | None, chain: Chain, throughput: float, start: int, stop: int
-) -> None:
+@compiled
+def prepare_sweeps(search: Search, chain: Chain, throughput: float, start: int, stop: int) -> None:
     """Describe the states whose assignment changed, and turn each gain into the surplus of one visit."""
-    for row in range(np.uint64(start), np.uint64(stop)):
+    for row in range(start, stop):
         if search.changed[row]:
             search.changed[row] = False
-            _describe(search, frictions, chain, row)
+            _describe(search, chain, row)
         search.gains[row] = (search.gains[row] - throughput) * chain.holding[row]
 
 
 @inlined
-def _describe(search: Search, frictions: Array | None, chain: Chain, row: int) -> None:
-    rates, columns = search.book.rates, search.book.columns
-    state, operating, assignment = search.states[row], search.operating[row], search.assignments[row]
+def _describe(search: Search, chain: Chain, row: int) -> None:
+    line, now = search.line, Moment(search.states[row], search.operating[row])
     targets, chances, total = chain.targets[row], chain.chances[row], 0.0
-    for number in range(len(targets)):
-        kind, j, rate = clock(rates, frictions, state, operating, assignment, number)
-        targets[number] = search.successors[row, columns[kind, j]] if rate else 0
-        if frictions is not None and number == len(rates) - 1 and total + rate == 0 and _has_work(operating):
+    for number in range(line.clocks):
+        event, rate = clock(line, now, search.assignments[row], number)
+        targets[number] = search.successors[row, event] if rate else 0
+        if number == len(line.rates) - 1 and total + rate == 0 and _has_work(now.operating):
             # Servers that all wait might wait for ever. A jump back to the state lets a sweep pass on.
             targets[number], rate = row, search.bound
         chances[number], total = rate, total + rate
     chain.holding[row] = 1 / total
-    for number in range(len(targets)):
+    for number in range(line.clocks):
         chances[number] *= chain.holding[row]
 
 
-@inlined
+@compilable
 def _has_work(operating: Array) -> bool:
     count = 0
     for flag in operating:
@@ -51,24 +48,23 @@ def _has_work(operating: Array) -> bool:
     return count > 0
 
 
-@compiled_in_place
+@compiled
 def sweep(chain: Chain, rewards: Array, sums: Array, start: int, stop: int) -> None:
     """Each state's sum becomes its reward plus the mean sum of where it leads."""
     targets, chances, _ = chain
-    states = range(np.uint64(start), np.uint64(stop))
     if targets.shape[1] == 2:  # the paper's case, unrolled
-        for state in states:
-            first = chances[state, 0] * sums[np.uint32(targets[state, 0])]
-            sums[state] = rewards[state] + first + chances[state, 1] * sums[np.uint32(targets[state, 1])]
+        for state in range(start, stop):
+            first = chances[state, 0] * sums[targets[state, 0]]
+            sums[state] = rewards[state] + first + chances[state, 1] * sums[targets[state, 1]]
         return
-    for state in states:
+    for state in range(start, stop):
         total = rewards[state]
         for number in range(targets.shape[1]):
-            total += chances[state, number] * sums[np.uint32(targets[state, number])]
+            total += chances[state, number] * sums[targets[state, number]]
         sums[state] = total
 
 
-@compiled_in_place
+@compiled
 def choosing_sweep(successors: Array, rates: Array, worths: Array, throughput: float, change: Array) -> None:
     """Give each state its best ratio of surplus to total rate, found by Newton's method."""
     for state in range(len(change)):
@@ -92,7 +88,7 @@ def choosing_sweep(successors: Array, rates: Array, worths: Array, throughput: f
         change[state] = guess
 
 
-@compiled_in_place
+@compiled
 def correct_by_jobs(values: Array, sums: Array, throughput: float, low: float, high: float) -> float:
     """Read a better throughput from the last sweep's drift, move the values to match, and return it.
 
@@ -108,7 +104,7 @@ def correct_by_jobs(values: Array, sums: Array, throughput: float, low: float, h
     return estimate
 
 
-@compiled_in_place
+@compiled
 def correct_by_time(values: Array, sums: Array, times: Array) -> float:
     """Take out the error in the throughput, which is the last sweep's surplus over its duration."""
     error = _last_rise(sums) / _last_rise(times)

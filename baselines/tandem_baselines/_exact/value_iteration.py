@@ -14,11 +14,12 @@ There `careful` rounds take half steps, and ever more of them, which comes near 
 """
 
 from collections.abc import Generator
+from functools import partial
 from itertools import count
 
 import numpy as np
 
-from tandem_baselines._exact.bellman import Search, Step, event_worths, priced_values
+from tandem_baselines._exact.bellman import Search, Step, event_worths, fill_priced_values, new_search
 from tandem_baselines._exact.chains import Chain
 from tandem_baselines._exact.improvement import improve, improve_each_server
 from tandem_baselines._exact.sweeps import (
@@ -29,8 +30,9 @@ from tandem_baselines._exact.sweeps import (
     prepare_sweeps,
     sweep,
 )
-from tandem_env._model import Rulebook, StateSpace, has_moves
-from tandem_env._support import Array, compiled, compiled_in_place, in_parts, staggered, variable
+from tandem_env._model import Tableau, new_tableau
+from tandem_env._process import StateSpace
+from tandem_env._support import Array, compiled, in_parts, staggered
 
 ROUNDS_TO_NARROW = 40
 _MOST_QUICK_STATES = 5000  # beyond this, returning to Python after each sweep costs next to nothing
@@ -46,13 +48,15 @@ def value_iteration(space: StateSpace, search: Search, most_rounds: int) -> Gene
     """Improve the search without end, and yield the bounds as they change."""
     chain, sums, throughput = new_chain(search), np.empty((2, len(space))), search.bound
     narrowest, narrowed_at, setbacks = np.inf, 0, 0
-    if search.book.frictions is None and len(space) <= _MOST_QUICK_STATES:
+    if not search.line.has_frictions and len(space) <= _MOST_QUICK_STATES:
         limits = min(ROUNDS_TO_NARROW, most_rounds), _usual_sweeps(space)
-        low, high, throughput, done = _quick_rounds(search, chain, sums, *limits, 0.0)
+        low, high, throughput, done = _quick_rounds(
+            search, chain, sums, np.empty(space.layout.gaps + 1), search.bound, *limits, 0.0
+        )
         yield Step(low, high, done, "value_iteration")
     rounds = _Rounds(space, search, chain, sums, throughput)
     for number in count():
-        low, high = rounds.improve(keep=number == 0 and has_moves(search.book.frictions))
+        low, high = rounds.improve(keep=number == 0 and search.line.has_moves)
         yield Step(low, high, min(number, 1), "value_iteration")
         if high - low < 0.99 * narrowest:
             narrowest, narrowed_at = high - low, number
@@ -77,13 +81,8 @@ class _Rounds:
 
     def correct(self, low: float, high: float, number: int, setbacks: int) -> None:
         search, sums, sweeps = self._search, self._sums, _usual_sweeps(self._space)
-        frictions = search.book.frictions
-        in_parts(
-            lambda start, stop: prepare_sweeps(search, frictions, self._chain, self._throughput, start, stop),
-            len(self._space),
-            search.threads,
-        )
-        if frictions is None:
+        in_parts(partial(prepare_sweeps, search, self._chain, self._throughput), len(sums[0]), search.threads)
+        if not search.line.has_frictions:
             if setbacks:
                 self._add_up_choosing(sweeps)
             else:
@@ -119,29 +118,36 @@ class _Rounds:
         now[:] = 0
         for _ in range(sweeps):
             before[:] = now
-            choosing_sweep(search.successors, search.book.rates, worths, self._throughput, now)
+            choosing_sweep(search.successors, search.line.rates, worths, self._throughput, now)
 
 
-@compiled_in_place
+@compiled
 def _quick_rounds(
-    search: Search, chain: Chain, sums: Array, rounds: int, sweeps: int, to_beat: float
+    search: Search,
+    chain: Chain,
+    sums: Array,
+    worths: Array,
+    throughput: float,
+    rounds: int,
+    sweeps: int,
+    to_beat: float,
 ) -> tuple[float, float, float, int]:
     """Plain rounds on the paper's line in one call, until the optimum is found or is below `to_beat`.
 
     Return the bounds, the throughput estimate to resume from, and the rounds used.
     """
-    first, size, throughput = variable(0), len(search.gains), search.bound
+    size = len(search.gains)
     for used in range(rounds + 1):
-        low, high, _ = improve_each_server(search, throughput, first, size)
+        low, high, _ = improve_each_server(search, throughput, 0, size, worths)
         if high - low <= search.tolerance * low or used == rounds or high < to_beat:
             break
-        prepare_sweeps(search, None, chain, throughput, first, size)
+        prepare_sweeps(search, chain, throughput, 0, size)
         for state in range(size):
             sums[0, state] = 0.0
         for number in range(sweeps):
             for state in range(size * (number == sweeps - 1)):
                 sums[1, state] = sums[0, state]
-            sweep(chain, search.gains, sums[0], first, size)
+            sweep(chain, search.gains, sums[0], 0, size)
         throughput = correct_by_jobs(search.values, sums, throughput, low, high)
     return low, high, throughput, used
 
@@ -154,29 +160,34 @@ def first_rounds(
     It is one compiled call, for sweeps over many small lines. It stops at a candidate that takes many rounds,
     and also returns how many are dealt with.
     """
-    tables = space.columns, space.states, space.operating, space.successors
-    return _first_rounds(candidates, bounds, tables, tolerance, _usual_sweeps(space), to_beat)
+    search = new_search(space, space.with_rates(candidates[0].copy()), tolerance)
+    room = new_chain(search), np.empty((2, len(space))), new_tableau(candidates[0])
+    return _first_rounds(search, *room, candidates, bounds, _usual_sweeps(space), to_beat)
 
 
 @compiled
 def _first_rounds(
-    candidates: Array, bounds: Array, tables: tuple[Array, ...], tolerance: float, sweeps: int, best: float
+    search: Search,
+    chain: Chain,
+    sums: Array,
+    tableau: Tableau,
+    candidates: Array,
+    bounds: Array,
+    sweeps: int,
+    best: float,
 ) -> tuple[float, int]:
-    columns, states, operating, successors = tables
-    shape = len(states), candidates.shape[1]
-    chain = Chain(np.empty(shape, np.int32), np.empty(shape), np.empty(len(states)))
-    sums, gains = np.empty((2, len(states))), np.empty(len(states))
+    rates = search.line.rates
     for place in range(len(candidates)):
         if bounds[place] <= best:
             break
-        book, (values, bound) = (
-            Rulebook(candidates[place], None, columns),
-            priced_values(states, candidates[place]),
+        for i, j in np.ndindex(rates.shape):
+            rates[i, j] = candidates[place, i, j]
+        search.assignments[:], search.changed[:] = 0, True
+        bound = fill_priced_values(search.states, rates, tableau, search.values)
+        low, high, _, _ = _quick_rounds(
+            search, chain, sums, tableau.prices, bound, ROUNDS_TO_NARROW, sweeps, best
         )
-        guess = values, np.zeros(shape, np.uint8), gains, np.ones(len(states), np.bool_)
-        search = Search(book, states, operating, successors, bound, tolerance, 1, *guess)
-        low, high, _, _ = _quick_rounds(search, chain, sums, variable(ROUNDS_TO_NARROW), sweeps, best)
-        if high - low <= tolerance * low:
+        if high - low <= search.tolerance * low:
             best = max(best, min((low + min(high, bound * (1 + 1e-14))) / 2, bound))
         elif high >= best:
             return best, place

@@ -7,9 +7,11 @@ import numpy as np
 
 from tandem_baselines._advice import best_throughput, list_structures, used_skills
 from tandem_baselines._exact import event_worths, occupancy, optimal_throughput, optimum, table_throughput
-from tandem_baselines._policies import CASES, paper_assignments, skill_mask, table1_case
+from tandem_baselines._thumb_rules import CASES, paper_assignments, skill_mask, table1_case
 from tandem_env import Line
-from tandem_env._model import MAX_SERVERS, MAX_STATIONS, Layout, Rulebook, allocate, event_rates, space_for
+from tandem_env._model import MAX_SERVERS, MAX_STATIONS, allocate
+from tandem_env._process import event_rates, space_for
+from tandem_env._rules import Layout
 from tandem_env._support import Array, whole_number
 
 Experiment = Callable[[np.random.Generator], Array]
@@ -82,9 +84,7 @@ def primary_assignments(random: np.random.Generator) -> Array:
         best = optimum(space, rates, 1e-11)
         gains = event_worths(space.successors, best.values, np.arange(len(space)))[:, None, :] * rates
         fine = (gains >= gains.max(axis=2, keepdims=True) - _TIE) | ~space.operating[:, None, :]
-        speeds = event_rates(
-            Rulebook(rates, None, space.columns), space.states, space.operating, best.assignments
-        )
+        speeds = event_rates(space.with_rates(rates), space.states, space.operating, best.assignments)
         visited = occupancy(space, speeds) > 1e-100
         flags[buffer, :2] = fine.all(axis=0), fine[visited].all(axis=0)
     for kind, speed in ((2, rates), (3, rates / rates[::-1])):

@@ -1,113 +1,23 @@
-"""What a policy is, the heuristics, and policy files."""
+"""What a policy is, and how one runs in compiled loops and on other lines."""
 
-from tandem_baselines._policies.card_text import HOW_TO_READ, Cards, card_lines
-from tandem_baselines._policies.cards import (
-    AT_LEAST,
-    AT_MOST,
-    BLOCKED,
-    CAN_STAY,
-    DOWN,
-    HAS_JOB,
-    HERE,
-    READY,
-    TAKEN,
-    Card,
-    CardRule,
-    Check,
-    Deck,
-    deck_of,
-    holds,
-    play,
-    rule_checks,
-)
-from tandem_baselines._policies.choosing import Scratch, best_assignment, scratch_for
-from tandem_baselines._policies.cyclic import cyclic_policy
-from tandem_baselines._policies.fitted import (
-    Basis,
-    Values,
-    among_knots,
-    corner,
-    embed,
-    fitted_worths,
-    values_program,
-)
-from tandem_baselines._policies.fitting import decider, for_line, program_of
-from tandem_baselines._policies.heuristics import (
-    HEURISTICS,
-    fastest_station_policy,
-    heuristics,
-    last_station_policy,
-    price_policy,
-    priority_policy,
-    random_policy,
-    yardsticks,
-)
-from tandem_baselines._policies.paper_policies import paper_assignments, paper_policy
-from tandem_baselines._policies.policy import Policy, TableRule, tabulate
-from tandem_baselines._policies.policy_files import check_savable, load_policy, save_policy
-from tandem_baselines._policies.posts import fixed_policy, owners, stay_policy
-from tandem_baselines._policies.programs import ProgramRule, decide
-from tandem_baselines._policies.table1 import CASES, Skills, skill_mask, skills_of, table1_case
+from tandem_baselines._policies.adapting import decider, for_line, program_of
+from tandem_baselines._policies.choosing import Matching, best_assignment, new_matching
+from tandem_baselines._policies.policy import Policy, TableRule, rule_of, tabulate
+from tandem_baselines._policies.programs import ProgramRule, decide, decides, follow
 
 __all__ = [
-    "AT_LEAST",
-    "AT_MOST",
-    "BLOCKED",
-    "CAN_STAY",
-    "CASES",
-    "DOWN",
-    "HAS_JOB",
-    "HERE",
-    "HEURISTICS",
-    "HOW_TO_READ",
-    "READY",
-    "TAKEN",
-    "Basis",
-    "Card",
-    "CardRule",
-    "Cards",
-    "Check",
-    "Deck",
+    "Matching",
     "Policy",
     "ProgramRule",
-    "Scratch",
-    "Skills",
     "TableRule",
-    "Values",
-    "among_knots",
     "best_assignment",
-    "card_lines",
-    "check_savable",
-    "corner",
-    "cyclic_policy",
     "decide",
     "decider",
-    "deck_of",
-    "embed",
-    "fastest_station_policy",
-    "fitted_worths",
-    "fixed_policy",
+    "decides",
+    "follow",
     "for_line",
-    "heuristics",
-    "holds",
-    "last_station_policy",
-    "load_policy",
-    "owners",
-    "paper_assignments",
-    "paper_policy",
-    "play",
-    "price_policy",
-    "priority_policy",
+    "new_matching",
     "program_of",
-    "random_policy",
-    "rule_checks",
-    "save_policy",
-    "scratch_for",
-    "skill_mask",
-    "skills_of",
-    "stay_policy",
-    "table1_case",
+    "rule_of",
     "tabulate",
-    "values_program",
-    "yardsticks",
 ]

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from tandem_env import Line
-from tandem_env._model import Assignment, Decisions, State, from_dicts, rate_table
+from tandem_env._process import Decisions, from_dicts
+from tandem_env._rules import Assignment, State
 from tandem_env._support import Array, pickled_part, shown
 
 PolicyLike = Callable[[State], Any]
@@ -44,7 +45,7 @@ class FunctionRule:
         return {self._assignment(option, state): chance for option, chance in options if chance}
 
     def _assignment(self, answer: Any, state: State) -> Assignment:
-        servers, stations = rate_table(self._line).shape
+        servers, stations = self._line.n_servers, self._line.n_stations
         places = answer.tolist() if isinstance(answer, np.ndarray) else answer
         if not (
             isinstance(places, list | tuple)

@@ -7,19 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from tandem_env import Line
-from tandem_env._envs import Codec, codec_for_spaces, count_features, single_spaces
-from tandem_env._model import (
-    Assignment,
-    Decisions,
-    Lottery,
-    checked_line,
-    checked_state,
-    joined,
-    layout_of,
-    likeliest,
-    operating_flags,
-    state_space,
-)
+from tandem_env._model import checked_line, layout_of, operating_flags
+from tandem_env._process import Decisions, Lottery, joined, likeliest, state_space
+from tandem_env._rules import Assignment
+from tandem_env._spaces import Codec, codec_for_spaces, count_features, single_spaces
 from tandem_env._support import Array, pickled_part
 
 Rule = Callable[[Array, Array], Decisions]
@@ -43,7 +34,7 @@ class Policy:
         self._bound_mode: str | None = None
 
     def __call__(self, state: Sequence[int] | Array) -> Assignment:
-        return tuple(self._draw(np.array([checked_state(self.line, state)], np.int32))[0].tolist())
+        return tuple(self._draw(np.array([layout_of(self.line).checked(state)], np.int32))[0].tolist())
 
     def __repr__(self) -> str:
         return f"<{'randomized ' * self.randomized}Policy for {self.line}>"
@@ -143,3 +134,7 @@ def tabulate(policy: Policy) -> Array:
     """The policy's assignment, or its likeliest, in every state of its line."""
     space = state_space(policy.line)
     return likeliest(policy._decide(space.states, space.operating))
+
+
+def rule_of(policy: Policy) -> Any:
+    return policy._rule

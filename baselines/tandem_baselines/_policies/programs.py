@@ -1,19 +1,21 @@
 """Rules that compiled loops can follow without returning to Python.
 
-A *program* is a named tuple of arrays. `@decides` gives its kind the function that fills in one state's
-assignment.
+A *program* is a record of arrays. `@decides` gives its class the function that fills in one state's
+assignment, and `decide(program, now, assignment)` calls that.
 """
 
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
-from numba.extending import overload
 
-from tandem_env._support import INLINE_OPTIONS, Array, compiled_in_place, pickled_part
+from tandem_env import Line
+from tandem_env._rules import Moment
+from tandem_env._support import Array, by_first_argument, compiled, pickled_part
 
 _Function = TypeVar("_Function", bound=Callable[..., None])
 _DECIDERS: dict[type, Callable[..., None]] = {}
+decide = by_first_argument(_DECIDERS)
 
 
 def decides(kind: type) -> Callable[[_Function], _Function]:
@@ -24,19 +26,13 @@ def decides(kind: type) -> Callable[[_Function], _Function]:
     return register
 
 
-def decide(program: Any, state: Array, operating: Array, assignment: Array) -> None:
-    _DECIDERS[type(program)](program, state, operating, assignment)
-
-
-@overload(decide, jit_options=INLINE_OPTIONS, strict=False)  # type: ignore[untyped-decorator]
-def _decide_by_kind(program: Any, state: Any, operating: Any, assignment: Any) -> Any:
-    return _DECIDERS[program.instance_class]
-
-
 @pickled_part
 class ProgramRule:
-    def __init__(self, program: Any, servers: int) -> None:
-        self._program, self._servers = program, servers
+    """Follows the program `make(line, *arguments)`. Files and pickles keep that recipe, not the program."""
+
+    def __init__(self, make: Callable[..., Any], line: Line, *arguments: Any) -> None:
+        self.make, self.line, self.arguments = make, line, arguments
+        self._program = make(line, *arguments)
 
     @property
     def program(self) -> Any:
@@ -44,14 +40,22 @@ class ProgramRule:
         return self._program.fresh() if hasattr(self._program, "fresh") else self._program
 
     def __call__(self, states: Array, operating: Array) -> Array:
-        assignments = np.empty((len(states), self._servers), np.uint8)
-        _decide_all(
-            self.program, np.ascontiguousarray(states, np.int32), np.ascontiguousarray(operating), assignments
-        )
-        return assignments
+        return follow(self.program, self.line.n_servers, states, operating)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_program": (self.make, self.line, *self.arguments)}
+
+    def __setstate__(self, saved: dict[str, Any]) -> None:
+        ProgramRule.__init__(self, *saved["_program"])
 
 
-@compiled_in_place
+def follow(program: Any, servers: int, states: Array, operating: Array) -> Array:
+    assignments = np.empty((len(states), servers), np.uint8)
+    _decide_all(program, np.ascontiguousarray(states, np.int32), np.ascontiguousarray(operating), assignments)
+    return assignments
+
+
+@compiled
 def _decide_all(program: Any, states: Array, operating: Array, assignments: Array) -> None:
     for row in range(len(states)):
-        decide(program, states[row], operating[row], assignments[row])
+        decide(program, Moment(states[row], operating[row]), assignments[row])

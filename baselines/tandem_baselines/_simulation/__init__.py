@@ -1,6 +1,7 @@
 """Estimates for other work than exponential, and for lines too large to list."""
 
 from tandem_baselines._simulation.estimates import Event, Simulation, sample_path, simulate
+from tandem_baselines._simulation.judging import Worths, exact_trace, gains, mean_gain
 from tandem_baselines._simulation.measuring import (
     default_policy_name,
     frictionless_policy,
@@ -16,9 +17,13 @@ __all__ = [
     "Event",
     "Simulation",
     "Trace",
+    "Worths",
     "default_policy_name",
+    "exact_trace",
     "frictionless_policy",
+    "gains",
     "is_quick_to_solve",
+    "mean_gain",
     "measure",
     "reference",
     "rivals",

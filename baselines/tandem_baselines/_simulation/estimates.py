@@ -15,7 +15,8 @@ from tandem_baselines._simulation.runs import Window
 from tandem_baselines._simulation.simulators import simulator_for
 from tandem_baselines._simulation.work import Service, Variation, work_table
 from tandem_env import Line
-from tandem_env._model import State, checked_line
+from tandem_env._model import checked_line
+from tandem_env._rules import State
 from tandem_env._support import Progress, safe_interrupts, whole_number
 
 _RUNS = 20

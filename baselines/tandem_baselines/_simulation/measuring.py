@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from tandem_baselines._exact import evaluate, solve
-from tandem_baselines._policies import Policy, for_line, heuristics
+from tandem_baselines._policies import Policy, for_line
 from tandem_baselines._simulation.estimates import simulate
 from tandem_baselines._simulation.runs import Window
 from tandem_baselines._simulation.simulators import simulator_for
 from tandem_baselines._simulation.work import work_table
+from tandem_baselines._thumb_rules import heuristics
 from tandem_env import Line, capacity
 
 MAX_EXACT_STATES = 1_000_000

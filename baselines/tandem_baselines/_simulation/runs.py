@@ -6,8 +6,8 @@ import numpy as np
 
 from tandem_baselines._policies import decide
 from tandem_baselines._simulation.work import draw_work
-from tandem_env._model import Rulebook, clock, count_clocks, happen, mark_operating
-from tandem_env._support import Array, compiled, compiled_in_place, inlined
+from tandem_env._rules import LineRecord, Moment, clock, happen, mark_operating
+from tandem_env._support import Array, compiled, inlined
 
 _SIMULTANEOUS = 1e-12  # completions this close, as a part of the time to them, are one event
 
@@ -24,11 +24,9 @@ class Runs(NamedTuple):
 
 
 class World(NamedTuple):
-    """`events` has the kind and station of each column, and `work` its distribution."""
+    """`work` has the distribution of each event's work."""
 
-    book: Rulebook
-    buffers: Array
-    events: Array
+    line: LineRecord
     work: Array
 
 
@@ -50,7 +48,7 @@ class Log(NamedTuple):
 
 def new_log(runs: Runs, world: World, events: int) -> Log:
     """With a spare row, which the next event is written to before it is known to count."""
-    (servers, stations), (count, width) = world.book.rates.shape, runs.states.shape
+    (servers, stations), (count, width) = world.line.rates.shape, runs.states.shape
     rows = events * count + 1
     return Log(
         np.empty((rows, width), np.int32),
@@ -61,7 +59,7 @@ def new_log(runs: Runs, world: World, events: int) -> Log:
 
 
 class Race(NamedTuple):
-    """Some events by their columns, how fast each is under way, and scratch space for when it is due."""
+    """Some events by their numbers, how fast each is under way, and scratch space for when it is due."""
 
     events: Array
     speeds: Array
@@ -98,7 +96,7 @@ def _next_event(
     runs: Runs, run: int, world: World, race: Race, window: Window, random: np.random.Generator
 ) -> float:
     """Move one run on, and return the time that counts. Afterwards `due` is 0 for what happened."""
-    remaining, gaps = runs.remaining[run], len(world.buffers)
+    remaining, gaps = runs.remaining[run], len(world.line.stations) - 1
     wait = _time_to_next(remaining, race)
     if wait == np.inf:
         runs.stalled[run] = True
@@ -109,19 +107,22 @@ def _next_event(
     for place, column in enumerate(race.events):
         remaining[column] -= race.speeds[place] * wait
         now = race.due[place] <= wait * (1 + _SIMULTANEOUS)
-        race.due[place], count, event = 1 - now, count + now, max(event, np.int64(column) * now)
+        race.due[place], count, event = 1 - now, count + now, max(event, column * now)
     for number in range(count):
         if number:
             event = _last_due(race, event)
-        remaining[event] = draw_work(world.work, event, random)
+        remaining[event] = draw_work(world.work[event], random)
         runs.departures[run] += event == gaps
         runs.quiet[run] = (runs.quiet[run] + 1) * (event > gaps)
-        happen(world.book.frictions, runs.states[run], gaps, world.events[event, 0], world.events[event, 1])
+        happen(world.line, runs.states[run], event)
     return counted
 
 
 class Table(NamedTuple):
-    """A policy's event rates in every state, each run's state, and the time counted in each state."""
+    """A policy's event rates in every state, each run's state, and the time counted in each state.
+
+    With no successors, it holds only the state that each run is in.
+    """
 
     speeds: Array
     successors: Array
@@ -129,7 +130,7 @@ class Table(NamedTuple):
     times: Array
 
 
-@compiled_in_place
+@compiled
 def advance_by_table(
     runs: Runs,
     world: World,
@@ -147,39 +148,25 @@ def advance_by_table(
             table.times[row] += _next_event(
                 runs, run, world, Race(race.events, table.speeds[row], race.due), window, random
             )
-            for event in range(len(race.due) - 1, -1, -1):
+            for event in range(table.successors.shape[1] - 1, -1, -1):
                 if race.due[event] == 0:
                     row = table.successors[row, event]
         table.rows[run] = row
 
 
-@compiled_in_place
-def advance_once(
-    runs: Runs,
-    world: World,
-    speeds: Array,
-    race: Race,
-    window: Window,
-    times: Array,
-    random: np.random.Generator,
-) -> None:
-    for run in range(len(runs.states)):
-        running = _is_running(runs, run, window)
-        own = Race(race.events, speeds[run], race.due)
-        times[run] = _next_event(runs, run, world, own, window, random) if running else 0.0
+def new_race(size: int) -> Race:
+    return Race(np.arange(size), np.empty(size), np.empty(size))
 
 
-@compiled
 def advance_by_program(
     runs: Runs, world: World, program: Any, log: Log, window: Window, events: int, random: np.random.Generator
 ) -> int:
     """The runs take turns. Return the length of the log."""
-    clocks = count_clocks(world.book.rates, world.book.frictions)
-    race = Race(np.empty(clocks, np.uint32), np.empty(clocks), np.empty(clocks))
-    return _take_turns(runs, world, program, log, window, events, random, race, np.zeros(len(world.events)))
+    race, totals = new_race(world.line.clocks), np.zeros(len(world.work))
+    return _take_turns(runs, world, program, log, window, events, random, race, totals)
 
 
-@inlined
+@compiled
 def _take_turns(
     runs: Runs,
     world: World,
@@ -196,25 +183,22 @@ def _take_turns(
         for run in range(len(runs.states)):
             if not _is_running(runs, run, window):
                 continue
-            state, operating, assignment = runs.states[run], log.operating[logged], log.assignments[logged]
-            mark_operating(world.buffers, world.book.frictions, state, operating)
-            decide(program, state, operating, assignment)
-            _line_up(world.book, state, operating, assignment, race, totals)
-            for k in range(len(state)):
-                log.states[logged, k] = state[k]
+            now, assignment = Moment(runs.states[run], log.operating[logged]), log.assignments[logged]
+            mark_operating(world.line.stations, now.state, now.operating)
+            decide(program, now, assignment)
+            _line_up(world.line, now, assignment, race, totals)
+            for k in range(len(now.state)):
+                log.states[logged, k] = now.state[k]
             log.times[logged] = _next_event(runs, run, world, race, window, random)
             logged += log.times[logged] > 0
     return logged
 
 
 @inlined
-def _line_up(
-    book: Rulebook, state: Array, operating: Array, assignment: Array, race: Race, totals: Array
-) -> None:
+def _line_up(line: LineRecord, now: Moment, assignment: Array, race: Race, totals: Array) -> None:
     """An entry for each clock. Of those that run towards one event, the first gets the speed of all."""
-    for number in range(len(race.events)):
-        kind, j, rate = clock(book.rates, book.frictions, state, operating, assignment, number)
-        race.events[number] = max(book.columns[np.uint64(kind), np.uint64(j)], 0)
+    for number in range(line.clocks):
+        race.events[number], rate = clock(line, now, assignment, number)
         totals[race.events[number]] += rate
     for number, event in enumerate(race.events):
         race.speeds[number], totals[event] = totals[event], 0.0

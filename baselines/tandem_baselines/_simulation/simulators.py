@@ -7,36 +7,26 @@ import numpy as np
 from tandem_baselines._exact import TimeUse
 from tandem_baselines._policies import decider, program_of
 from tandem_baselines._simulation.runs import (
-    Race,
     Runs,
     Table,
     Window,
     World,
     advance_by_program,
     advance_by_table,
-    advance_once,
     new_log,
+    new_race,
 )
-from tandem_baselines._simulation.work import draw_work, work_table
+from tandem_baselines._simulation.work import draw_work
 from tandem_env import Line
-from tandem_env._model import (
-    Decisions,
-    State,
-    buffer_sizes,
-    checked_state,
-    event_rates,
-    happen,
-    joined,
-    layout_of,
-    operating_flags,
-    rulebook,
-    state_space,
-)
+from tandem_env._model import layout_of, operating_flags, record_of
+from tandem_env._process import Decisions, event_rates, joined, state_space
+from tandem_env._rules import State, happen
 from tandem_env._support import Array, whole_number
 
 _MOST_TABULATED_STATES = 100_000
 _QUIET_EVENTS = 500  # after so many moves and breakdowns with no job finished, look for a stall
 _STATES_TO_SEARCH = 20_000
+_NO_SUCCESSORS = np.empty((0, 0), np.int32)
 
 
 class Simulator:
@@ -49,7 +39,7 @@ class Simulator:
     ) -> None:
         self.runs, self._world, self._random = runs, world, random
         self._line, self._decide = line, decider(line, policy)
-        self._race = Race(np.arange(len(world.events), dtype=np.uint32), *np.empty((2, len(world.events))))
+        self._race = new_race(len(world.work))
         self._use = TimeUse(line)
 
     def advance(self, window: Window, events: int | None = None) -> bool:
@@ -65,11 +55,12 @@ class Simulator:
         return self._use
 
     def _advance(self, window: Window, events: int) -> None:
-        visited, decided, times = [], [], np.empty((events, len(self.runs.states)))
+        visited, decided, times = [], [], np.zeros((events, len(self.runs.states)))
         for waits in times:
             states = self.runs.states.copy()
             decisions, speeds = self._ask(states)
-            advance_once(self.runs, self._world, speeds, self._race, window, waits, self._random)
+            table = Table(speeds, _NO_SUCCESSORS, np.arange(len(states)), waits)
+            advance_by_table(self.runs, self._world, table, self._race, window, 1, self._random)
             visited.append(states)
             decided.append(decisions)
         states = np.concatenate(visited)
@@ -78,7 +69,7 @@ class Simulator:
     def _ask(self, states: Array) -> tuple[Decisions, Array]:
         operating = operating_flags(self._line, states)
         decisions = self._decide(states, operating)
-        return decisions, event_rates(self._world.book, states, operating, decisions)
+        return decisions, event_rates(self._world.line, states, operating, decisions)
 
     def _is_stuck(self, state: Array) -> bool:
         """Moves and breakdowns can go on for ever. See whether any state that they lead to finishes a job."""
@@ -90,7 +81,7 @@ class Simulator:
                 return False
             for row, event in np.argwhere(speeds).tolist():
                 following = states[row].copy()
-                happen(world.book.frictions, following, len(world.buffers), *world.events[event])
+                happen(world.line, following, event)
                 if following.tobytes() not in seen:
                     seen.add(following.tobytes())
                     frontier.append(following)
@@ -104,7 +95,8 @@ class _Tabulated(Simulator):
         super().__init__(line, *arguments)
         space = self._space = state_space(line)
         self._decisions, speeds = self._ask(space.states)
-        self._table = Table(speeds, space.successors, space.index(self.runs.states), np.zeros(len(space)))
+        successors = np.ascontiguousarray(space.successors)
+        self._table = Table(speeds, successors, space.index(self.runs.states), np.zeros(len(space)))
 
     def time_use(self) -> TimeUse:
         use, space = TimeUse(self._line), self._space
@@ -137,7 +129,7 @@ def simulator_for(
     world = world_of(line, work)
     runs = new_runs(
         world,
-        np.tile(layout_of(line).start if start is None else checked_state(line, start), (count, 1)),
+        np.tile(layout_of(line).start if start is None else layout_of(line).checked(start), (count, 1)),
         random,
     )
     if line.n_states <= _MOST_TABULATED_STATES:
@@ -146,19 +138,14 @@ def simulator_for(
 
 
 def world_of(line: Line, work: Array) -> World:
-    events = np.argwhere(rulebook(line).columns >= 0)
-    exponential = (
-        work_table(len(events) - len(work), "exponential", None) if len(events) > len(work) else work[:0]
-    )
-    return World(
-        rulebook(line), buffer_sizes(line), np.ascontiguousarray(events), np.vstack([work, exponential])
-    )
+    """`work` is that of the stations. All other events are exponential."""
+    table = np.zeros(len(record_of(line).events), work.dtype)
+    table[: len(work)] = work
+    return World(record_of(line), table)
 
 
 def new_runs(world: World, states: Array, random: np.random.Generator) -> Runs:
     count = len(states)
-    remaining = np.array(
-        [[draw_work(world.work, event, random) for event in range(len(world.work))] for _ in states]
-    )
+    remaining = np.array([[draw_work(work, random) for work in world.work] for _ in states])
     counters = np.zeros(count, np.int64), np.zeros(count, np.int64)
     return Runs(states.astype(np.int32), remaining, np.zeros(count), *counters, np.zeros(count, bool))

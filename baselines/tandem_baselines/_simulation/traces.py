@@ -10,7 +10,8 @@ from tandem_baselines._simulation.runs import Window, advance_by_program, new_lo
 from tandem_baselines._simulation.simulators import new_runs, world_of
 from tandem_baselines._simulation.work import work_table
 from tandem_env import Line
-from tandem_env._model import layout_of, likeliest, operating_flags
+from tandem_env._model import layout_of, operating_flags
+from tandem_env._process import likeliest
 from tandem_env._support import Array
 
 

@@ -12,14 +12,15 @@ Service = str | Sequence[str]
 Variation = float | Sequence[float | None] | None
 _EXPONENTIAL, _DETERMINISTIC, _GAMMA, _LOGNORMAL = range(4)
 _CV_RANGE = (0.001, 10)
+_WORK = np.dtype([("kind", int), ("shape", float)])  # the gamma shape, or the lognormal sigma
 
 
 def work_table(stations: int, service: Service, cv: Variation) -> Array:
-    """(N, 2): each station's kind of distribution, and its gamma shape or lognormal sigma."""
+    """Each station's distribution."""
     names = _per_station(service, isinstance(service, str), stations, "service")
     kinds = [SERVICES.index(one_of(name, SERVICES, "service")) for name in names]
     variations = _per_station(cv, cv is None or is_number(cv), stations, "cv")
-    table = np.column_stack([kinds, np.zeros(stations)])
+    table = np.array([(kind, 0.0) for kind in kinds], _WORK)
     for station, (kind, variation) in enumerate(zip(kinds, variations, strict=True)):
         if kind in (_GAMMA, _LOGNORMAL):
             if not is_number(variation) or not _CV_RANGE[0] <= variation <= _CV_RANGE[1]:
@@ -27,7 +28,7 @@ def work_table(stations: int, service: Service, cv: Variation) -> Array:
                     f"{names[station]} work at station {station + 1} has cv {shown(variation)}; "
                     "give its coefficient of variation, from {} to {}".format(*_CV_RANGE)
                 )
-            table[station, 1] = variation**-2 if kind == _GAMMA else np.sqrt(np.log1p(variation**2))
+            table["shape"][station] = variation**-2 if kind == _GAMMA else np.sqrt(np.log1p(variation**2))
         elif variation not in (None, float(kind == _EXPONENTIAL)) and not (
             is_number(cv) and max(kinds) >= _GAMMA
         ):
@@ -39,8 +40,8 @@ def work_table(stations: int, service: Service, cv: Variation) -> Array:
 
 
 @inlined
-def draw_work(table: Array, station: int, random: np.random.Generator) -> float:
-    kind, shape = table[station, 0], table[station, 1]
+def draw_work(distribution: Any, random: np.random.Generator) -> float:
+    kind, shape = distribution["kind"], distribution["shape"]
     work: float = 1.0
     if kind == _EXPONENTIAL:
         work = random.standard_exponential()

@@ -7,11 +7,11 @@ from typer import Argument, Option
 
 import tandem_baselines as baselines
 from tandem_baselines._exact import compare
-from tandem_baselines._policies import yardsticks
 from tandem_baselines._simulation import measure, reference
+from tandem_baselines._thumb_rules import yardsticks
 from tandem_env import Line
 from tandem_env._files import check_apart
-from tandem_env._model import state_space
+from tandem_env._process import state_space
 from tandemflex._commands.line_options import LineOptions, takes_line, takes_line_options
 from tandemflex._commands.options import AsJson, Jobs, Scheduler, Seed, solved
 from tandemflex._output import (

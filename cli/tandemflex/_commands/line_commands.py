@@ -7,11 +7,12 @@ from typer import Argument, Option
 
 import tandem_baselines as baselines
 from tandem_baselines._exact import compare
-from tandem_baselines._policies import check_savable
+from tandem_baselines._saving import check_savable
 from tandem_baselines._simulation import rivals
 from tandem_env import Line, capacity
-from tandem_env._files import check_destination, write_template
-from tandem_env._model import state_space
+from tandem_env._files import check_destination
+from tandem_env._process import state_space
+from tandem_env._sheets import write_template
 from tandemflex._commands.line_options import takes_line
 from tandemflex._commands.options import (
     AgentFolder,
@@ -163,7 +164,7 @@ def render(
 
 
 def _show_name_key(line: Line) -> None:
-    from tandem_env._envs import undrawn_names
+    from tandem_env._pictures import undrawn_names
 
     if key := undrawn_names(line):
         say(

@@ -12,8 +12,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from tandem_env import PRESETS, Line, preset
-from tandem_env._files import SECONDS, TIME_UNIT, ReadingOptions, check_apart, in_unit, read_line, unit_named
-from tandem_env._model import FRICTION_DEFAULTS, rate_table
+from tandem_env._files import check_apart
+from tandem_env._model import FRICTION_DEFAULTS, record_of
+from tandem_env._sheets import SECONDS, TIME_UNIT, ReadingOptions, in_unit, read_line, unit_named
 from tandem_env._support import one_of
 from tandemflex._commands.options import one_or_list, parse_numbers
 from tandemflex._output import note, reading_in_words, say
@@ -186,7 +187,7 @@ def _potential(source: str, options: LineOptions, line: Line, as_json: bool) -> 
             f"the line is per {line.unit} and --potential per {potential.unit}; use one unit in both"
         )
     return potential.replace(
-        rates=rate_table(potential) * SECONDS[str(line.unit)] / SECONDS[str(potential.unit)]
+        rates=record_of(potential).rates * SECONDS[str(line.unit)] / SECONDS[str(potential.unit)]
     )
 
 

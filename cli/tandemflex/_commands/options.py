@@ -8,8 +8,9 @@ from typing import Annotated, Any
 from typer import Option
 
 import tandem_baselines as baselines
-from tandem_baselines._policies import HEURISTICS, for_line
+from tandem_baselines._policies import for_line
 from tandem_baselines._simulation import default_policy_name, frictionless_policy
+from tandem_baselines._thumb_rules import HEURISTICS
 from tandem_env import Line
 from tandem_env._support import one_of, shown
 from tandemflex._output import progress_bar

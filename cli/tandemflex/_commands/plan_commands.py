@@ -7,7 +7,7 @@ from typer import Option
 
 import tandem_baselines as baselines
 from tandem_baselines._advice import brief
-from tandem_baselines._policies import check_savable
+from tandem_baselines._saving import check_savable
 from tandem_env import Line
 from tandem_env._files import check_destination
 from tandemflex._commands.line_options import takes_line

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from tandem_baselines import Policy, sample_path
 from tandem_env import Line, TooLargeError
-from tandem_env._envs import Scene
 from tandem_env._files import replacing
+from tandem_env._pictures import Scene
 from tandem_env._support import whole_number
 
 _MOST_PIXELS = 500_000_000
@@ -13,6 +13,8 @@ _MILLISECONDS = 600
 
 
 def save_animation(policy: Policy, path: Path, frames: int, seed: int) -> None:
+    from tandem_env._pictures import draw
+
     line, scenes = policy.line, []
     start = sample_path(line, policy, _events_to_fill(line), seed=seed + 1)[-1].state
     departures, held = 0, 0
@@ -22,13 +24,13 @@ def save_animation(policy: Policy, path: Path, frames: int, seed: int) -> None:
         departures += sum(event.state[: line.n_stations - 1]) < held
         held = sum(event.state[: line.n_stations - 1])
         scenes.append(Scene(line, event.state, policy(event.state), departures))
-    first = scenes[0].picture()
+    first = draw(scenes[0])
     if first.width * first.height * len(scenes) > _MOST_PIXELS:
         raise TooLargeError(
             f"this line's GIF may have {_MOST_PIXELS // (first.width * first.height)} frames; ask for fewer"
         )
     with replacing(path) as scratch:
-        rest = (scene.picture() for scene in scenes[1:])
+        rest = map(draw, scenes[1:])
         first.save(scratch, "GIF", save_all=True, append_images=rest, duration=_MILLISECONDS, loop=0)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from tandem_baselines._advice import Briefing
-from tandem_baselines._policies import HOW_TO_READ, Cards, card_lines
+from tandem_baselines._cards import HOW_TO_READ, Cards, card_lines
 from tandem_env import Line
 from tandem_env._support import is_number, version
 from tandemflex._output.pages import html_table, tag, write_page

@@ -18,9 +18,10 @@ from matplotlib.ticker import MaxNLocator
 from tandem_baselines import Policy
 from tandem_baselines._policies import tabulate
 from tandem_env import Line
-from tandem_env._envs import font_for, labels
 from tandem_env._files import replacing
-from tandem_env._model import layout_of, state_space
+from tandem_env._model import layout_of
+from tandem_env._pictures import font_for, labels
+from tandem_env._process import state_space
 from tandem_env._support import Array
 from tandemflex._output.wording import MODEL_LABELS, POLICY_LABELS, place
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from tandem_agents import Benchmark, Standing
-from tandem_env._files import stored_line
 from tandem_env._model import shape_of
+from tandem_env._sheets import stored_line
 from tandemflex._output.pages import html_table, tag, write_page
 from tandemflex._output.plan_words import Table
 from tandemflex._output.plots import learning_curves, policy_maps

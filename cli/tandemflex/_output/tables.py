@@ -7,7 +7,8 @@ import numpy as np
 from tandem_baselines import Evaluation, Policy, Simulation, evaluate
 from tandem_baselines._policies import tabulate
 from tandem_env import Line
-from tandem_env._model import state_names, state_space
+from tandem_env._model import state_names
+from tandem_env._process import state_space
 from tandemflex._output.terminal import say, show_table
 from tandemflex._output.wording import POLICY_LABELS, describe, number, per_time, percent, place
 

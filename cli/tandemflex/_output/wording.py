@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from tandem_env import Line
-from tandem_env._files import Reading
-from tandem_env._model import state_count_text
+from tandem_env._process import state_count_text
+from tandem_env._sheets import Reading
 from tandemflex._output.terminal import printable
 
 POLICY_LABELS = {

@@ -13,7 +13,7 @@ from tandem_agents._benchmark.leaderboard import summarize
 from tandem_baselines import paper_policy, random_policy, solve
 from tandem_baselines._exact.evaluation import state_losses
 from tandem_env import Line, preset
-from tandem_env._model import state_space
+from tandem_env._process import state_space
 
 QUICK = "tabular:steps=20000"
 

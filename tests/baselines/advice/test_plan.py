@@ -6,12 +6,11 @@ import pytest
 
 import oracle
 import reference
-from tandem_baselines import Policy, evaluate, heuristics, load_policy, plan, save_policy, simulate
-from tandem_baselines._advice.value_features import as_program, count_terms, features_and_drifts, terms_for
-from tandem_baselines._policies import ProgramRule
-from tandem_baselines._policies.fitted import fitted_worths
+from tandem_baselines import evaluate, heuristics, load_policy, plan, save_policy, simulate
+from tandem_baselines._values import fitted_worths, greedy_policy
+from tandem_baselines._values.terms import count_terms, terms_and_drifts, terms_for, values_from
 from tandem_env import Line, preset
-from tandem_env._model import rulebook
+from tandem_env._model import record_of
 
 NAMES = {
     "server_names": ["Ann", 'Bo "B." and co', "<i>"],
@@ -106,7 +105,7 @@ def test_a_rule_that_earns_nothing_is_dropped():
 
 @pytest.mark.parametrize("frictions", [{"teamwork": 0}, {"move_time": 0.05, "buffers": 0}])
 def test_cards_come_back_from_their_file_whatever_the_names(frictions, tmp_path, monkeypatch):
-    monkeypatch.setattr("tandem_baselines._advice.card_search._RESTARTS", 1)
+    monkeypatch.setattr("tandem_baselines._cards.search._RESTARTS", 1)
     line = preset("shop").without_frictions().replace(**NAMES, **frictions)
     cards, path = plan(line).cards, tmp_path / "cards.txt"
     save_policy(cards, path)
@@ -137,21 +136,19 @@ def test_cards_can_be_written_by_hand_and_mistakes_are_named(tmp_path):
 def test_the_policys_worths_are_differences_of_the_fitted_terms(seed):
     line = oracle.random_line(seed, servers=(2, 2), stations=(3, 3), buffers=12)
     line, random = oracle.with_frictions(line, seed) if seed else line, np.random.default_rng(seed)
-    terms, book = terms_for(line), rulebook(line)
-    weights, events = random.normal(size=count_terms(terms)), np.argwhere(book.columns >= 0)
+    terms, book = terms_for(line), record_of(line)
+    weights, events = random.normal(size=count_terms(terms)), book.events.tolist()
 
     def value(state):
         still = np.zeros((1, len(events)))
-        return (
-            features_and_drifts(terms, events, book.frictions, np.array([state], np.int32), still)[0][0]
-            @ weights
-        )
+        return terms_and_drifts(terms, book, np.array([state], np.int32), still)[0][0] @ weights
 
     for state in random.permutation(oracle.states(line))[:15].tolist():
-        worths = fitted_worths(as_program(line, terms, weights), book.columns, np.array([state], np.int32))[0]
+        worths = fitted_worths(line, values_from(terms, weights), np.array([state], np.int32))[0]
         for j in range(3):
             for (kind, who), target, _ in oracle.events(line, tuple(state), [j + 1] * 2):
-                column = book.columns[{"finish": (0, who), "switch": (1, who), "arrive": (2 + who, j)}[kind]]
+                event = {"finish": (0, who, 0), "switch": (1, who, 0), "arrive": (2, j, who)}[kind]
+                column = events.index(event)
                 assert worths[column] == pytest.approx(value(target) - value(state) + (column == 0), abs=1e-4)
 
 
@@ -159,13 +156,13 @@ def test_the_policys_worths_are_differences_of_the_fitted_terms(seed):
 def test_no_fitted_values_can_stall_a_line(seed):
     line = oracle.with_frictions(oracle.random_line(seed, servers=(2, 2), stations=(3, 3), buffers=1), seed)
     terms = terms_for(line)
-    program = as_program(line, terms, np.random.default_rng(seed).normal(size=count_terms(terms)))
-    assert evaluate(line, Policy(line, ProgramRule(program, 2))).throughput > 0.01
+    values = values_from(terms, np.random.default_rng(seed).normal(size=count_terms(terms)))
+    assert evaluate(line, greedy_policy(line, values)).throughput > 0.01
 
 
 @pytest.mark.parametrize(("name", "least"), [("long5", 0.997), ("breakdown", 0.99)])
 def test_the_approximate_method_comes_near_the_optimum(name, least, monkeypatch):
-    monkeypatch.setattr("tandem_baselines._advice.card_search._RESTARTS", 1)
+    monkeypatch.setattr("tandem_baselines._cards.search._RESTARTS", 1)
     line, optimum = preset(name), (reference.PRESETS.get(name) or reference.FLOORS[name])[-1]
     result = plan(line, method="approximate")
     assert result.method == "approximate"
@@ -173,7 +170,7 @@ def test_the_approximate_method_comes_near_the_optimum(name, least, monkeypatch)
 
 
 def test_a_line_too_large_to_list(tmp_path, monkeypatch):
-    monkeypatch.setattr("tandem_baselines._advice.value_fitting.ROUNDS", 6)
+    monkeypatch.setattr("tandem_baselines._values.iteration.ROUNDS", 6)
     line = Line(np.random.default_rng(0).uniform(0.5, 2.5, (2, 7)), 12)
     monkeypatch.setattr("tandem_baselines._advice.planning._EVENTS_TO_REPORT", 0)
     result = plan(line, seed=3)
@@ -187,7 +184,7 @@ def test_a_line_too_large_to_list(tmp_path, monkeypatch):
 
 
 def test_a_large_table_is_saved_packed(tmp_path, monkeypatch):
-    monkeypatch.setattr("tandem_baselines._policies.policy_files.MAX_SAVED_STATES", 10)
+    monkeypatch.setattr("tandem_baselines._saving.policy_files.MAX_SAVED_STATES", 10)
     line, path = preset("paper"), tmp_path / "policy.json"
     save_policy(plan(line).policy, path)
     assert evaluate(line, load_policy(path)).throughput == pytest.approx(0.847191011)
@@ -198,8 +195,8 @@ def test_a_large_table_is_saved_packed(tmp_path, monkeypatch):
 
 def test_fitted_worths_do_not_depend_on_the_states_asked_before():
     line, random = Line([[1, 2, 3], [3, 1, 2]], 20), np.random.default_rng(0)
-    terms, columns = terms_for(line), rulebook(line).columns
-    program = as_program(line, terms, random.normal(size=count_terms(terms)))
+    terms = terms_for(line)
+    values = values_from(terms, random.normal(size=count_terms(terms)))
     states = random.permutation(oracle.states(line)).astype(np.int32)
-    one_by_one = [fitted_worths(program, columns, state[None])[0] for state in states]
-    assert np.array_equal(fitted_worths(program, columns, states), one_by_one)
+    one_by_one = [fitted_worths(line, values, state[None])[0] for state in states]
+    assert np.array_equal(fitted_worths(line, values, states), one_by_one)

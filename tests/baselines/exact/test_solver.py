@@ -8,7 +8,8 @@ from tandem_baselines._exact.bellman import new_search
 from tandem_baselines._exact.elimination import pattern_for
 from tandem_baselines._exact.policy_iteration import policy_iteration
 from tandem_env import Line, TooLargeError, capacity, preset
-from tandem_env._model import rulebook, state_space
+from tandem_env._model import record_of
+from tandem_env._process import state_space
 
 methods = pytest.mark.parametrize("method", ["auto", "policy_iteration", "value_iteration"])
 
@@ -51,7 +52,7 @@ def test_policy_iteration_recovers_from_several_closed_classes(monkeypatch):
     # Under these values the greedy policy cycles in 0-1, in 3-4 and in 6-7.
     start = np.array([[0.0, 0, -9, 0, 0, -9, 0, 0], [0] * 8])
     monkeypatch.setattr("tandem_baselines._exact.policy_iteration.priced_values", lambda *_: (start, 2.0))
-    search = new_search(space, rulebook(line), 1e-8)
+    search = new_search(space, record_of(line), 1e-8)
     table = search.assignments
     steps = policy_iteration(space, pattern_for(space), search)
     next(steps)

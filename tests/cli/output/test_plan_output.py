@@ -10,7 +10,7 @@ from PIL import Image
 
 import oracle
 from tandem_env import Line, preset
-from tandem_env._envs import labels, undrawn_names
+from tandem_env._pictures import labels, undrawn_names
 from tandemflex._commands import run
 from tandemflex._output.progress import showing_progress
 from tandemflex._output.terminal import show_table

@@ -1,0 +1,165 @@
+"""A card for each worker: a few rules above a default order, all about what a person can see."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tandem_baselines._policies import decides
+from tandem_env import Line
+from tandem_env._model import record_of
+from tandem_env._rules import (
+    LineRecord,
+    Moment,
+    count_waiting,
+    has_job,
+    is_at,
+    is_blocked,
+    is_down,
+    outranks,
+    post_of,
+)
+from tandem_env._support import Array, inlined, pickled_part
+
+# Each test of a station, and next to it its opposite. The first two compare the jobs that wait with a level.
+AT_LEAST, AT_MOST, HAS_JOB, NO_JOB, BLOCKED, NOT_BLOCKED, READY, NOT_READY = range(8)
+DOWN, NOT_DOWN, TAKEN, FREE, HERE, NOT_HERE, CAN_STAY = range(8, 15)
+CHECK = np.dtype((np.record, [("kind", int), ("station", int), ("level", int)]))
+# One line of a card: go to the station if all the checks from `first` up to `stop` hold.
+_ROW = np.dtype((np.record, [("station", int), ("first", int), ("stop", int)]))
+
+
+@pickled_part
+class Check(NamedTuple):
+    kind: int
+    station: int  # from 0, as everywhere on a card
+    level: int = 0
+
+
+@pickled_part
+class CardRule(NamedTuple):
+    """Go there if the checks hold and it is ready; if `early`, even if not; if `alone`, only if free."""
+
+    station: int
+    checks: tuple[Check, ...]
+    alone: bool = False
+    early: bool = False
+
+
+@pickled_part
+class Card(NamedTuple):
+    """After the rules: stay if you can work; the first free of `alone`; the first of `order`; `home`."""
+
+    server: int
+    rules: tuple[CardRule, ...] = ()
+    stays: bool = False
+    alone: tuple[int, ...] = ()
+    order: tuple[int, ...] = ()
+    home: int | None = None
+
+
+class Playing(NamedTuple):
+    """Cards as a program. In turn t, `servers[t]` takes the first row from `starts[t]` that holds."""
+
+    line: LineRecord
+    servers: Array
+    starts: Array
+    rows: Array
+    checks: Array
+
+
+@pickled_part
+def deck_of(line: Line, cards: Sequence[Card]) -> Playing:
+    starts, rows, checks = [0], [], list[Check]()
+    for card in cards:
+        for station, own in _rows(line, card):
+            rows.append((station, len(checks), len(checks) + len(own)))
+            checks += own
+        starts.append(len(rows))
+    servers = np.array([card.server for card in cards])
+    return Playing(record_of(line), servers, np.array(starts), np.array(rows, _ROW), np.array(checks, CHECK))
+
+
+def _rows(line: Line, card: Card) -> list[tuple[int, list[Check]]]:
+    trained = np.flatnonzero(record_of(line).rates[card.server]).tolist()
+    return [
+        *((rule.station, rule_checks(rule)) for rule in card.rules),
+        *((j, [Check(CAN_STAY, j)]) for j in trained if card.stays),
+        *((j, [Check(READY, j), Check(FREE, j)]) for j in card.alone),
+        *((j, [Check(READY, j)]) for j in card.order),
+        *([] if card.home is None else [(card.home, [])]),
+    ]
+
+
+def rule_checks(rule: CardRule) -> list[Check]:
+    return [
+        *[Check(READY, rule.station)] * (not rule.early),
+        *rule.checks,
+        *[Check(FREE, rule.station)] * rule.alone,
+    ]
+
+
+@inlined
+def _is_taken(deck: Playing, state: Array, assignment: Array, turn: int, j: int) -> bool:
+    """Without move times nobody has a place until their turn, so only earlier cards count."""
+    line, taken = deck.line, False
+    for other in range(len(deck.servers) if line.has_moves else turn):
+        place = (
+            post_of(line, state, deck.servers[other]) if line.has_moves else assignment[deck.servers[other]]
+        )
+        taken |= (other != turn) & (place == j + 1)
+    return taken
+
+
+@inlined
+def _can_stay(line: LineRecord, now: Moment, server: int, j: int) -> bool:
+    """The server is there, and would add to the work."""
+    adds = is_at(line, now.state, server, j) and now.operating[j]
+    if adds and line.stations[j].teamwork == 0:
+        for other in range(len(line.rates)):
+            adds &= not (is_at(line, now.state, other, j) and outranks(line, other, server, j))
+    return bool(adds)
+
+
+@inlined
+def holds(deck: Playing, now: Moment, assignment: Array, turn: int, check: Any) -> bool:
+    line, j, server = deck.line, check.station, deck.servers[turn]
+    test, opposite = check.kind & ~1, check.kind & 1 == 1
+    if test == READY:
+        found = now.operating[j]
+    elif test == AT_LEAST:
+        found = count_waiting(line.stations, now.state, j) >= check.level + opposite
+    elif test == HAS_JOB:
+        found = has_job(line.stations, now.state, j)
+    elif test == BLOCKED:
+        found = is_blocked(line.stations, now.state, j)
+    elif test == DOWN:
+        found = is_down(line.stations[j], now.state)
+    elif test == TAKEN:
+        found = _is_taken(deck, now.state, assignment, turn, j)
+    elif test == HERE:
+        found = is_at(line, now.state, server, j)
+    else:
+        found = _can_stay(line, now, server, j)
+    return bool(found != opposite)
+
+
+@inlined
+def play(deck: Playing, now: Moment, assignment: Array, turn: int) -> None:
+    """One worker reads their card."""
+    server = deck.servers[turn]
+    for number in range(deck.starts[turn], deck.starts[turn + 1]):
+        row = deck.rows[number]
+        check = row.first
+        while check < row.stop and holds(deck, now, assignment, turn, deck.checks[check]):
+            check += 1
+        if check == row.stop:
+            assignment[server] = row.station + 1
+            return
+    assignment[server] = post_of(deck.line, now.state, server) if deck.line.has_moves else 0
+
+
+@decides(Playing)
+def _follow_cards(deck: Playing, now: Moment, assignment: Array) -> None:
+    for turn in range(len(deck.servers)):
+        play(deck, now, assignment, turn)

@@ -1,0 +1,90 @@
+"""A policy on a line other than its own, and anything else that stands for a policy."""
+
+from typing import Any
+
+import numpy as np
+
+from tandem_baselines._policies.functions import FunctionRule
+from tandem_baselines._policies.policy import Policy, Rule
+from tandem_env import Line
+from tandem_env._model import check_same_order, checked_line, layout_of, operating_flags
+from tandem_env._process import Decisions
+from tandem_env._support import Array, pickled_part, shown
+
+
+def decider(line: Line, policy: Any) -> Rule:
+    """The batch form of a `Policy`, an agent, or any function from a state to an assignment."""
+    return for_line(line, policy)._decide
+
+
+def program_of(line: Line, policy: Any) -> Any:
+    """The compiled form, if there is one."""
+    return getattr(for_line(line, policy)._rule, "program", None)
+
+
+def for_line(line: Line, policy: Any) -> Policy:
+    """A `Policy`, an agent or a function, as a policy for this line."""
+    if isinstance(getattr(policy, "policy", None), Policy):
+        policy = policy.policy
+    if not isinstance(policy, Policy):
+        if callable(policy):
+            return Policy(line, FunctionRule(line, policy))
+        raise ValueError(
+            f"{shown(policy)} is not a policy; pass a function from a state to an assignment, "
+            "or use tandem_agents.score for a Stable-Baselines3 model"
+        )
+    if policy.line is line:
+        return policy
+    rule: Any = policy._rule
+    if shape := getattr(rule, "shape", None):  # made for a whole family
+        shape.check(line)
+        return Policy(line, rule.for_line(line))
+    seen = _as_seen_by(policy.line, checked_line(line))
+    check_same_order(line, policy.line, "the policy")
+    rule = (
+        rule.for_line(seen) if hasattr(rule, "for_line") else rule
+    )  # one that works out a mask needs this line's
+    fitted = Policy(
+        line, rule if seen is line else PartialView(line, seen, rule), randomized=policy.randomized
+    )
+    fitted._random = policy._random
+    return fitted
+
+
+def _as_seen_by(own: Line, line: Line) -> Line:
+    """The line less the move times and breakdowns that a policy made for `own` knows nothing of."""
+    ours, theirs = layout_of(own), layout_of(line)
+    shapes = [(each.n_servers, each.buffers) for each in (own, line)]
+    if (
+        shapes[0] != shapes[1]
+        or len(ours.posts) > len(theirs.posts)
+        or set(ours.breakable) - set(theirs.breakable)
+    ):
+        raise ValueError(
+            f"the policy was made for {_shape(own)}, but this line has {_shape(line)}; "
+            "use it on a line of that shape, or make one for this line"
+        )
+    if ours.width == theirs.width:
+        return line
+    return line.replace(move_time=own.move_time, uptime=own.uptime, repair_time=own.repair_time)
+
+
+@pickled_part
+class PartialView:
+    """A rule that sees only those parts of the state that a simpler line has."""
+
+    def __init__(self, line: Line, simpler: Line, rule: Rule) -> None:
+        whole, part = layout_of(line), layout_of(simpler)
+        flags = [whole.first_flag + whole.breakable.index(station) for station in part.breakable]
+        self._columns, self._simpler, self._rule = [*range(part.first_flag), *flags], simpler, rule
+
+    def __call__(self, states: Array, operating: Array) -> Decisions:
+        seen = np.ascontiguousarray(states[:, self._columns])
+        return self._rule(seen, operating_flags(self._simpler, seen))
+
+
+def _shape(line: Line) -> str:
+    layout = layout_of(line)
+    extras = ", with move times" * bool(layout.posts)
+    extras += f", with breakdowns at stations {[j + 1 for j in layout.breakable]}" * bool(layout.breakable)
+    return f"{line.n_servers} servers, {line.n_stations} stations and buffers {list(line.buffers)}{extras}"

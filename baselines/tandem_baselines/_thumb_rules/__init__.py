@@ -1,0 +1,50 @@
+"""Simple rules for a line of any size, and the paper's policies."""
+
+from tandem_baselines._thumb_rules.cyclic import cyclic_policy
+from tandem_baselines._thumb_rules.heuristics import (
+    HEURISTICS,
+    fastest_station_policy,
+    heuristics,
+    last_station_policy,
+    price_policy,
+    priority_policy,
+    random_policy,
+    yardsticks,
+)
+from tandem_baselines._thumb_rules.paper_policies import paper_assignments, paper_policy
+from tandem_baselines._thumb_rules.posts import (
+    Staying,
+    fixed_policy,
+    owners,
+    stay_policy,
+    stay_program,
+    staying,
+)
+from tandem_baselines._thumb_rules.priorities import list_program
+from tandem_baselines._thumb_rules.table1 import CASES, Skills, skill_mask, skills_of, table1_case
+
+__all__ = [
+    "CASES",
+    "HEURISTICS",
+    "Skills",
+    "Staying",
+    "cyclic_policy",
+    "fastest_station_policy",
+    "fixed_policy",
+    "heuristics",
+    "last_station_policy",
+    "list_program",
+    "owners",
+    "paper_assignments",
+    "paper_policy",
+    "price_policy",
+    "priority_policy",
+    "random_policy",
+    "skill_mask",
+    "skills_of",
+    "stay_policy",
+    "stay_program",
+    "staying",
+    "table1_case",
+    "yardsticks",
+]

@@ -1,0 +1,16 @@
+"""Relative values for a line of any size: their form, their fitting and their greedy policy."""
+
+from tandem_baselines._values.form import Basis, ValueFunction, fitted_worths
+from tandem_baselines._values.greedy import greedy_policy, greedy_program
+from tandem_baselines._values.iteration import ROUNDS, Fit, fit_values
+
+__all__ = [
+    "ROUNDS",
+    "Basis",
+    "Fit",
+    "ValueFunction",
+    "fit_values",
+    "fitted_worths",
+    "greedy_policy",
+    "greedy_program",
+]

@@ -1,0 +1,174 @@
+"""Relative values in a form that fits a line of any size, and what each event is worth under them.
+
+Let z be a state as numbers: each count centred and scaled, a 0 or 1 for each place where a server can be,
+and the down flags. The value is a quadratic form in z, plus tables over the two counts around a station. A
+table may have a *gate*, an entry of z that must be 1. It has a value at each pair of knots, and is linear
+between them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tandem_env import Line
+from tandem_env._model import record_of
+from tandem_env._rules import SWITCH, LineRecord, post_of
+from tandem_env._support import Array, compilable, compiled, inlined, pickled_part
+
+_MEMO_SIDE = 8  # a power of two
+# A table's height at some counts, and its change with a completion before its station, there, and after it.
+_MEMO = np.dtype(
+    (
+        np.record,
+        [("counts", np.int64), ("height", float), ("earlier", float), ("own", float), ("later", float)],
+    )
+)
+
+
+@pickled_part
+class Basis(NamedTuple):
+    """`knots[j]` is for the count before station j; the line's two ends have the single knot 0.
+
+    `tables` holds each table's station and gate (-1 for none), and `places[i, j]` the entry of z for server
+    i at j (-1 for none).
+    """
+
+    knots: Array
+    sizes: Array
+    scales: Array
+    places: Array
+    tables: Array
+
+
+@pickled_part
+class ValueFunction(NamedTuple):
+    basis: Basis
+    heights: Array
+    linear: Array
+    quadratic: Array
+
+
+class Notes(NamedTuple):
+    """Scratch space: z, the value's slope in each entry of z, and what the tables gave lately."""
+
+    z: Array
+    slope: Array
+    memo: Array
+
+
+def new_notes(values: ValueFunction) -> Notes:
+    memo = np.zeros((len(values.heights), _MEMO_SIDE, _MEMO_SIDE), _MEMO)
+    return Notes(np.empty(len(values.linear)), np.empty(len(values.linear)), memo)
+
+
+def fitted_worths(line: Line, values: ValueFunction, states: Array) -> Array:
+    """(states, events): what each event is worth. Where it cannot happen, the number means nothing."""
+    worths = np.empty((len(states), len(record_of(line).events)))
+    _fill_all(record_of(line), values, new_notes(values), states, worths)
+    return worths
+
+
+@compiled
+def _fill_all(line: LineRecord, values: ValueFunction, notes: Notes, states: Array, worths: Array) -> None:
+    for row in range(len(states)):
+        fill_worths(line, values, notes, states[row], worths[row])
+
+
+@inlined
+def fill_worths(line: LineRecord, values: ValueFunction, notes: Notes, state: Array, worths: Array) -> None:
+    """What each event would add to the value, with a job counted when it leaves the first station."""
+    z, slope, gaps = notes.z, notes.slope, len(line.stations) - 1
+    embed(values.basis, state, z)
+    for entry in range(len(z)):
+        slope[entry] = values.linear[entry]
+    for other in range(len(z)):
+        amount = z[other]
+        if amount:
+            for entry in range(len(z)):
+                slope[entry] += values.quadratic[other, entry] * amount
+    for j in range(gaps + 1):
+        worths[j] = (j == 0) + _quadratic_change(values.basis.scales, values.quadratic, slope, j)
+    _add_tables(values, notes, state, worths)
+    # The form has no term between one server's places, nor in a flag squared, so slopes are enough.
+    for number in range(gaps + 1, len(line.events)):
+        event = line.events[number]
+        if event.kind == SWITCH:
+            flag = line.stations[event.station].flag
+            worths[number] = slope[len(z) - len(state) + flag] * (1 - 2 * state[flag])
+        else:
+            places = values.basis.places[event.server]
+            here = places[post_of(line, state, event.server) - 1]
+            worths[number] = slope[places[event.station]] - (slope[here] if here >= 0 else 0.0)
+
+
+@inlined
+def embed(basis: Basis, state: Array, z: Array) -> None:
+    gaps, walkers = len(basis.scales), len(basis.places)
+    for entry in range(len(z)):
+        z[entry] = 0.0
+    for k in range(gaps):
+        z[k] = state[k] * basis.scales[k] - 0.5
+    for server in range(walkers):
+        place = basis.places[server, state[gaps + server] - 1]
+        if place >= 0:
+            z[place] = 1.0
+    for flag in range(1, len(state) - gaps - walkers + 1):
+        z[len(z) - flag] = state[len(state) - flag]
+
+
+@inlined
+def counts_around(basis: Basis, state: Array, j: int) -> tuple[int, int]:
+    return state[j - 1] if j > 0 else 0, state[j] if j < len(basis.scales) else 0
+
+
+@inlined
+def between_knots(basis: Basis, j: int, count: int) -> tuple[int, float]:
+    """The knot below the count before station j, and the next one's weight. Past an end it runs on."""
+    knots, last = basis.knots[j], basis.sizes[j] - 1
+    below = 0
+    for knot in range(1, last):
+        below += knots[knot] <= count
+    return below, (count - knots[below]) / (knots[below + 1] - knots[below]) if last else 0.0
+
+
+@inlined
+def _quadratic_change(scales: Array, quadratic: Array, slope: Array, j: int) -> float:
+    """With a completion at station j."""
+    before, after = max(j - 1, 0), min(j, len(scales) - 1)
+    fall, rise = scales[before] * (j > 0), scales[after] * (j < len(scales))
+    curve = fall * fall * quadratic[before, before] + rise * rise * quadratic[after, after]
+    change: float = rise * slope[after] - fall * slope[before] + curve / 2
+    return change - float(fall * rise * quadratic[before, after])
+
+
+@inlined
+def _add_tables(values: ValueFunction, notes: Notes, state: Array, worths: Array) -> None:
+    """A completion changes only two counts, so most tables give what they gave last time."""
+    basis = values.basis
+    for table in range(len(basis.tables)):
+        j, gate = basis.tables[table, 0], basis.tables[table, 1]
+        before, after = counts_around(basis, state, j)
+        known = notes.memo[table, before & (_MEMO_SIDE - 1), after & (_MEMO_SIDE - 1)]
+        counts = 1 + (before << 26) + after
+        if known.counts != counts:
+            heights = values.heights[table]
+            known.counts, known.height = counts, _height(basis, heights, j, before, after)
+            known.earlier = _height(basis, heights, j, before + 1, after) - known.height
+            known.own = _height(basis, heights, j, before - 1, after + 1) - known.height
+            known.later = _height(basis, heights, j, before, after - 1) - known.height
+        if gate >= 0:
+            notes.slope[gate] += known.height
+        if gate < 0 or notes.z[gate]:
+            worths[j] += known.own
+            if j > 0:
+                worths[j - 1] += known.earlier
+            if j < len(basis.scales):
+                worths[j + 1] += known.later
+
+
+@compilable
+def _height(basis: Basis, heights: Array, j: int, before: int, after: int) -> float:
+    (x, right), (y, up) = between_knots(basis, j, before), between_knots(basis, j + 1, after)
+    low = heights[x, y] + up * (heights[x, y + 1] - heights[x, y])
+    high = heights[x + 1, y] + up * (heights[x + 1, y + 1] - heights[x + 1, y])
+    return float(low + right * (high - low))

@@ -1,0 +1,93 @@
+"""Approximate policy iteration. A round has three steps:
+
+1. Fit the present policy's values on the states that it meets (`regression.py`).
+2. Move the weights part of the way there, and simulate the policy that is greedy for them.
+3. Keep that policy unless its throughput fell. Otherwise halve the step, double the caution, and try again.
+
+Without the last step, the iteration can collapse.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from tandem_baselines._policies import Policy
+from tandem_baselines._simulation import Trace, mean_gain, trace, warm_starts
+from tandem_baselines._thumb_rules import price_policy, stay_policy
+from tandem_baselines._values.form import ValueFunction, fitted_worths
+from tandem_baselines._values.greedy import greedy_policy
+from tandem_baselines._values.regression import correction
+from tandem_baselines._values.terms import priced_weights, terms_for, values_from
+from tandem_env import Line, capacity
+from tandem_env._support import Array
+
+ROUNDS = 10
+_RUNS, _STATES = 32, 12_000
+_TRIES = 4
+_FALL = 0.004  # a smaller one may be noise
+
+
+class Fit(NamedTuple):
+    """The policies of the last rounds, the values of the last, and states to start a simulation from."""
+
+    policies: list[Policy]
+    values: ValueFunction
+    caution: float
+    starts: Array
+
+
+def fit_values(line: Line, seed: int, tick: Callable[[], None] = lambda: None) -> Fit:
+    """`tick` is called after each round."""
+    iteration = _Iteration(line, seed)
+    for number in range(ROUNDS):
+        iteration.play_round(number)
+        tick()
+    return iteration.result()
+
+
+class _Iteration:
+    def __init__(self, line: Line, seed: int) -> None:
+        self._line, self._seed, self._random = line, seed, np.random.default_rng([seed, 0])
+        self._terms, self._moves = terms_for(line), bool(line.move_time[0])
+        self._weights, self._step = priced_weights(line, self._terms), 1.0
+        self._caution = self._kept_caution = 0.5 * capacity(line).throughput / line.n_servers * self._moves
+        first = stay_policy(line) if self._moves or min(line.teamwork) < 1 else price_policy(line)
+        self._policies = [first]
+        self._met = self._simulated(first, warm_starts(line, first, _RUNS, [seed, 1]), 2)
+
+    def result(self) -> Fit:
+        return Fit(self._policies[1:][-2:], self._values(0.0), self._kept_caution, self._met.ends)
+
+    def play_round(self, number: int) -> None:
+        policy = self._policies[-1]
+        change = correction(self._line, self._terms, self._values(0.0), policy, self._met, self._random)
+        if not self._improved(change, number):
+            if len(self._policies) == 1:  # the heuristic's own values are still better than the prices
+                self._weights = self._weights + change
+            self._met = self._simulated(policy, self._met.ends, 4, number)
+
+    def _improved(self, change: Array, number: int) -> bool:
+        line, judge = self._line, partial(fitted_worths, self._line, self._values(change))
+        to_reach = mean_gain(line, judge, self._met) * (1 - _FALL)
+        is_whole = self._moves and number == 0  # prices say nothing of where to stand
+        self._step = 1.0 if is_whole else min(2 * self._step, 0.5 if number < ROUNDS - 2 else 0.25)
+        for _ in range(_TRIES):
+            tried = greedy_policy(line, self._values(self._step * change), self._caution)
+            met = self._simulated(tried, self._met.ends, 3, number)
+            if mean_gain(line, judge, met) >= to_reach:
+                self._weights, self._met = self._weights + self._step * change, met
+                self._kept_caution, self._caution = self._caution, 0.7 * self._caution
+                self._policies.append(tried)
+                return True
+            self._step /= 1 if is_whole else 2
+            self._caution *= 2
+        return False
+
+    def _values(self, change: Array | float) -> ValueFunction:
+        return values_from(self._terms, self._weights + change)
+
+    def _simulated(self, policy: Policy, starts: Array, *stream: int) -> Trace:
+        events = max(200_000, 8000 * self._line.n_stations)
+        return trace(self._line, policy, starts, events, _STATES, [self._seed, *stream])

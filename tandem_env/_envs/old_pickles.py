@@ -1,0 +1,32 @@
+"""The classes that environments of version 0.2.0 were pickled with. Each turns into what took its place."""
+
+from typing import Any
+
+from tandem_env._envs.batch import Batch
+from tandem_env._support import pickled_part
+
+
+class _Unused:
+    """A table that is now worked out again."""
+
+    def __new__(cls, *fields: Any) -> Any:
+        return fields
+
+
+for _name in ("Odds", "ListedTicks", "_Copies"):
+    pickled_part(type(_name, (_Unused,), {}))
+
+
+class _OldBatch:
+    def __setstate__(self, old: dict[str, Any]) -> None:
+        codec, states = old["task"].codec, old["_states"]
+        if "_copies" in old:  # it held every state, and each copy's row
+            states, old["_assignments"] = states[old["_copies"][0]], codec.all_assignments[old["_actions"]]
+        self.__class__ = Batch  # type: ignore[assignment]
+        self.__setstate__(
+            {"_lines": None, **old, "states": states, "_actions": codec.actions(old["_assignments"])}
+        )
+
+
+for _name in ("ComputedBatch", "ListedBatch", "FamilyBatch"):
+    pickled_part(type(_name, (_OldBatch,), {}))

@@ -1,0 +1,109 @@
+"""The paper's allocation LP, compiled: a sweep needs millions, and a call to SciPy takes a millisecond."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tandem_env._support import Array, compilable, compiled
+
+
+class Tableau(NamedTuple):
+    """Room for one programme.
+
+    `table` has a row for each station and each server, and then the profits. Its columns are each server's
+    flow of jobs at each station, the throughput, the slacks, and the right side.
+    """
+
+    table: Array
+    basis: Array
+    prices: Array
+
+
+def new_tableau(rates: Array) -> Tableau:
+    rows = sum(rates.shape)
+    return Tableau(
+        np.empty((rows + 1, rates.size + rows + 2)), np.empty(rows, np.int64), np.empty(rates.shape[1])
+    )
+
+
+@compiled
+def find_prices(rates: Array, tableau: Tableau) -> float:
+    """Fill in the prices, and return the bound. That comes from the prices, so rounding cannot lower it."""
+    table, basis, prices = tableau
+    _set_up(rates, table, basis)
+    _pivot_to_the_optimum(table, basis)
+    total = bound = 0.0
+    for j in range(len(prices)):
+        prices[j] = max(0.0, -table[len(basis), rates.size + 1 + j])
+        total += prices[j]
+    for j in range(len(prices)):
+        prices[j] /= total
+    for i in range(len(rates)):
+        most = 0.0
+        for j in range(len(prices)):
+            most = max(most, rates[i, j] * prices[j])
+        bound += most
+    return bound
+
+
+def shares_in(tableau: Tableau, rates: Array) -> Array:
+    """Each server's part of its time at each station, after `find_prices`."""
+    flows = np.zeros(tableau.table.shape[1])
+    flows[tableau.basis] = tableau.table[:-1, -1]
+    work = np.maximum(flows[: rates.size], 0.0).reshape(rates.shape) * rates.sum(axis=0).min()
+    return np.asarray(np.minimum(work / np.where(rates > 0, rates, 1), 1.0))
+
+
+@compilable
+def _set_up(rates: Array, table: Array, basis: Array) -> None:
+    """The unit of flow is all servers' rate at the station where that is least."""
+    (servers, stations), unit = rates.shape, np.inf
+    for row in range(len(table)):
+        for column in range(table.shape[1]):
+            table[row, column] = 0.0
+    for j in range(stations):
+        total = 0.0
+        for i in range(servers):
+            total += rates[i, j]
+        unit = min(unit, total)
+    for skill in range(rates.size):
+        i, j = skill // stations, skill % stations
+        if rates[i, j] > 0:
+            table[j, skill], table[stations + i, skill] = -1.0, unit / rates[i, j]
+    for row in range(len(basis)):
+        basis[row] = rates.size + 1 + row
+        table[row, basis[row]] = table[row, rates.size if row < stations else table.shape[1] - 1] = 1.0
+    table[len(basis), rates.size] = 1.0
+
+
+@compilable
+def _pivot_to_the_optimum(table: Array, basis: Array) -> None:
+    rows, columns = len(basis), table.shape[1] - 1
+    for pivots in range(200 * rows):
+        entering, profit = -1, 0.0
+        for column in range(columns):
+            if table[rows, column] > profit:
+                entering, profit = column, table[rows, column]
+                if pivots > 20 * rows:  # Bland's rule is slow but cannot cycle
+                    break
+        if entering < 0:
+            return
+        leaving, least = -1, np.inf
+        for row in range(rows):
+            if table[row, entering] > 0:
+                ratio = table[row, columns] / table[row, entering]
+                if ratio < least or (ratio == least and basis[row] < basis[leaving]):
+                    leaving, least = row, ratio
+        if leaving < 0:
+            return
+        pivot = table[leaving, entering]
+        for column in range(columns + 1):
+            table[leaving, column] /= pivot
+        for row in range(rows + 1):
+            factor = table[row, entering]
+            if row != leaving and factor != 0:
+                for column in range(columns + 1):
+                    value = table[row, column] - factor * table[leaving, column]
+                    # What is left of a cancellation is rounding, and must not become a pivot.
+                    table[row, column] = value if abs(value) > 1e-11 * abs(table[row, column]) else 0.0
+        basis[leaving] = entering

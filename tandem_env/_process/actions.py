@@ -1,0 +1,30 @@
+"""How joint actions number the assignments of a line."""
+
+import numpy as np
+
+from tandem_env._model import Line
+from tandem_env._support import Array, TooLargeError
+
+MAX_JOINT_ACTIONS = 2**20
+
+
+def count_joint_actions(line: Line) -> int:
+    return int((line.n_stations + 1) ** line.n_servers)
+
+
+def check_joint_actions(line: Line) -> None:
+    if count_joint_actions(line) > MAX_JOINT_ACTIONS:
+        raise TooLargeError(
+            f"this line has {count_joint_actions(line):,} joint actions and the limit is "
+            f"{MAX_JOINT_ACTIONS:,}; use action_mode='per_server'"
+        )
+
+
+def place_values(line: Line) -> Array:
+    """A joint action is an assignment read as a base N + 1 number, server 1 most significant."""
+    return (line.n_stations + 1) ** np.arange(line.n_servers - 1, -1, -1)
+
+
+def list_assignments(line: Line) -> Array:
+    """The assignment of every joint action."""
+    return np.arange(count_joint_actions(line))[:, None] // place_values(line) % (line.n_stations + 1)

@@ -1,0 +1,82 @@
+"""All that can happen on a line, and how fast. Environments, solver and simulator derive from this.
+
+Each server runs one *clock* towards an event, and so does each station that can break. A clock is given as
+its event's number and its rate. An assignment numbers the stations from 1, and 0 is idle.
+"""
+
+from typing import Any
+
+from tandem_env._rules.blocking import is_down
+from tandem_env._rules.record import ARRIVE, FINISH, LineRecord, Moment
+from tandem_env._support import Array, inlined
+
+
+@inlined
+def post_of(line: LineRecord, state: Array, server: int) -> Any:
+    """Where a server is, as in an assignment. One on the move still counts as being where it left."""
+    return state[len(line.stations) - 1 + server]
+
+
+@inlined
+def is_at(line: LineRecord, state: Array, server: int, j: int) -> Any:
+    """If moves take no time, a server is wherever it is sent."""
+    return not line.has_moves or post_of(line, state, server) == j + 1
+
+
+@inlined
+def outranks(line: LineRecord, other: int, server: int, j: int) -> Any:
+    """Of two servers at work on a station, the faster leads, and on a tie the first."""
+    theirs, own = line.rates[other, j], line.rates[server, j]
+    return (theirs > own) | ((theirs == own) & (other < server))
+
+
+@inlined
+def lone_clock(line: LineRecord, now: Moment, server: int, j: int) -> tuple[int, float]:
+    """A server that is sent to a station walks there if it is trained, and then works while that operates."""
+    if is_at(line, now.state, server, j):
+        return j, line.rates[server, j] * now.operating[j]
+    return line.arrivals[server, j], line.stations[j].move_rate * (line.rates[server, j] > 0)
+
+
+@inlined
+def server_clock(line: LineRecord, now: Moment, assignment: Array, server: int) -> tuple[int, float]:
+    """The leader at a station works at its whole rate, and each helper at the teamwork's part of its own."""
+    station = assignment[server]
+    j = max(station - 1, 0)
+    event, rate = lone_clock(line, now, server, j)
+    if line.has_frictions and line.stations[j].teamwork < 1:
+        helps = False
+        for other in range(len(assignment)):
+            beside = (assignment[other] == station) & is_at(line, now.state, other, j)
+            helps |= beside & outranks(line, other, server, j)
+        rate *= line.stations[j].teamwork if helps & (event == j) else 1.0
+    return event, rate * (station > 0)
+
+
+@inlined
+def station_clock(line: LineRecord, now: Moment, number: int) -> tuple[int, float]:
+    """A station that is up can break, whether it is worked or not, and one that is down is repaired."""
+    event = len(line.stations) + number - len(line.rates)
+    station = line.stations[line.events[event].station]
+    return event, station.repair_rate if is_down(station, now.state) else station.break_rate
+
+
+@inlined
+def clock(line: LineRecord, now: Moment, assignment: Array, number: int) -> tuple[int, float]:
+    if number < len(line.rates):
+        return server_clock(line, now, assignment, number)
+    return station_clock(line, now, number)
+
+
+@inlined
+def happen(line: LineRecord, state: Array, number: int) -> None:
+    """Change the state by one event."""
+    event, gaps = line.events[number], len(line.stations) - 1
+    j = event.station
+    if event.kind == FINISH:
+        state[max(j - 1, 0)] -= j > 0
+        state[min(j, gaps - 1)] += j < gaps
+    elif event.kind == ARRIVE:
+        state[gaps + event.server] = j + 1
+    else:
+        state[line.stations[j].flag] ^= 1

@@ -1,0 +1,83 @@
+"""What a state holds: the counts, then any positions of servers, then any flags for breakdowns."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tandem_env._rules.blocking import ceiling
+from tandem_env._support import as_list, pickled_part, shown, whole_number
+
+State = tuple[int, ...]
+Assignment = tuple[int, ...]
+
+
+@pickled_part
+class Layout(NamedTuple):
+    """All that decides which states a line has.
+
+    Attributes:
+        posts: the stations, from 1, where each server can be. Empty if moves take no time.
+        breakable: the stations, from 0, that have a flag.
+    """
+
+    buffers: tuple[int, ...]
+    posts: tuple[tuple[int, ...], ...] = ()
+    breakable: tuple[int, ...] = ()
+
+    @property
+    def gaps(self) -> int:
+        return len(self.buffers)
+
+    @property
+    def first_flag(self) -> int:
+        return len(self.buffers) + len(self.posts)
+
+    @property
+    def width(self) -> int:
+        return len(self.buffers) + len(self.posts) + len(self.breakable)
+
+    @property
+    def choices(self) -> tuple[tuple[int, ...], ...]:
+        """The values of each entry after the counts. Any mix of them is possible."""
+        return (*self.posts, *[(0, 1)] * len(self.breakable))
+
+    @property
+    def start(self) -> State:
+        """Empty and up, each server at its first trained station. It is the first state in order."""
+        return (0,) * self.gaps + tuple(values[0] for values in self.choices)
+
+    def count_states(self) -> int:
+        free, blocked = 1, 0
+        for buffer in reversed(self.buffers):
+            free, blocked = free * ceiling(buffer, False) + blocked * ceiling(buffer, True), free + blocked
+        return int(free + blocked) * math.prod(map(len, self.choices))
+
+    def checked(self, state: Any) -> State:
+        entries = as_list(state, "the state", str(self.start))
+        if len(entries) != self.width:
+            parts = [f"{self.gaps} counts, one for each buffer"]
+            parts += ["each server's station"] * bool(self.posts)
+            parts += ["a flag for each station that can break"] * bool(self.breakable)
+            raise ValueError(
+                f"the state {shown(state)} needs {', then '.join(parts)}, as in {shown(self.start)}"
+            )
+        blocked = False
+        for k in reversed(range(self.gaps)):
+            most = ceiling(self.buffers[k], blocked)
+            if type(entries[k]) is not int or not 0 <= entries[k] <= most:
+                entries[k] = whole_number(entries[k], f"count {k + 1} of the state {shown(state)}", most=most)
+            blocked = entries[k] == most
+        for k, values in enumerate(self.choices, self.gaps):
+            if np.ndim(entries[k]) or entries[k] not in values:
+                what = (
+                    f"the station of server {k - self.gaps + 1}"
+                    if k < self.first_flag
+                    else "a flag (1 = down)"
+                )
+                raise ValueError(
+                    f"entry {k + 1} of the state {shown(state)}, {what}, is {shown(entries[k])}; "
+                    f"give one of {values}"
+                )
+            entries[k] = int(entries[k])
+        return tuple(entries)

@@ -1,0 +1,58 @@
+"""Which choices are worth taking."""
+
+import numpy as np
+
+from tandem_env._support import Array, compilable, compiled, inlined
+
+
+@inlined
+def mark_allowed(rates: Array, has_moves: bool, operating: Array, allowed: Array) -> None:
+    """(M, N + 1): the operating stations that a server is trained for, or idle if there is none.
+
+    Where moves take time, every trained station: waiting, and moving ahead of the work, can be best.
+    """
+    for server in range(len(rates)):
+        has_work = False
+        for j in range(len(operating)):
+            useful = (operating[j] | has_moves) & (rates[server, j] > 0)
+            allowed[server, j + 1] = useful
+            has_work |= useful
+        allowed[server, 0] = not has_work
+
+
+@compilable
+def mark_joint(allowed: Array, joint: Array) -> None:
+    """A joint action is allowed if each server's part of it is. Server 1 is most significant."""
+    joint[0], size = True, 1
+    for server in range(len(allowed) - 1, -1, -1):
+        for choice in range(allowed.shape[1] - 1, -1, -1):
+            for k in range(size):
+                joint[choice * size + k] = joint[k] & allowed[server, choice]
+        size *= allowed.shape[1]
+
+
+def server_masks(rates: Array, has_moves: bool, operating: Array) -> Array:
+    """(states, M, N + 1). The rates are (M, N), or (states, M, N) if each state is of its own line."""
+    servers, stations = rates.shape[-2:]
+    allowed = np.empty((len(operating), servers, stations + 1), bool)
+    _mark_all(rates.reshape(-1, servers, stations), has_moves, np.ascontiguousarray(operating), allowed)
+    return allowed
+
+
+def joint_masks(allowed: Array) -> Array:
+    """From each server's mask (states, M, N + 1) to that of the joint actions."""
+    joint = np.empty((len(allowed), allowed.shape[2] ** allowed.shape[1]), bool)
+    _mark_all_joint(allowed, joint)
+    return joint
+
+
+@compiled
+def _mark_all(rates: Array, has_moves: bool, operating: Array, allowed: Array) -> None:
+    for row in range(len(operating)):
+        mark_allowed(rates[min(row, len(rates) - 1)], has_moves, operating[row], allowed[row])
+
+
+@compiled
+def _mark_all_joint(allowed: Array, joint: Array) -> None:
+    for row in range(len(allowed)):
+        mark_joint(allowed[row], joint[row])

@@ -1,0 +1,24 @@
+"""States and assignments in the forms that an agent sees: observations, actions and masks."""
+
+from tandem_env._spaces.codec import AUTO_JOINT_ACTIONS, Codec, single_spaces
+from tandem_env._spaces.family_codec import (
+    PAIR_TABLES,
+    FamilyCodec,
+    codec_for_spaces,
+    count_family_features,
+    masks_in,
+)
+from tandem_env._spaces.features import count_features, write_features
+
+__all__ = [
+    "AUTO_JOINT_ACTIONS",
+    "PAIR_TABLES",
+    "Codec",
+    "FamilyCodec",
+    "codec_for_spaces",
+    "count_family_features",
+    "count_features",
+    "masks_in",
+    "single_spaces",
+    "write_features",
+]

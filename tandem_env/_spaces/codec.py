@@ -1,0 +1,166 @@
+"""States and assignments in the forms that an agent sees: observations, actions and masks."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from tandem_env._model import Line, layout_of, operating_flags, record_of
+from tandem_env._process import (
+    StateSpace,
+    check_joint_actions,
+    count_joint_actions,
+    list_assignments,
+    place_values,
+    state_space,
+)
+from tandem_env._rules import ceiling, joint_masks, server_masks
+from tandem_env._spaces.features import count_features, features, read_features
+from tandem_env._support import Array, TooLargeError, one_of, pickled_part, shown
+
+AUTO_JOINT_ACTIONS = 4096
+
+
+@pickled_part
+class Codec:
+    """Translates batches: every array has one row for each state.
+
+    The features are of states in `layout`, which `record` is for, and then comes the `description`.
+    """
+
+    def __init__(self, line: Line, action_mode: str = "auto", observation_mode: str = "features") -> None:
+        one_of(action_mode, ("auto", "joint", "per_server"), "action_mode")
+        self.line = line
+        self.observation_mode = one_of(observation_mode, ("features", "counts", "index"), "observation_mode")
+        self.joint_actions = count_joint_actions(line)
+        self.joint = action_mode == "joint" or (
+            action_mode == "auto" and self.joint_actions <= AUTO_JOINT_ACTIONS
+        )
+        if self.joint:
+            check_joint_actions(line)
+        self.layout, self.record = layout_of(line), record_of(line)
+        self.description: Array = np.empty(0, np.float32)
+        self._space: StateSpace | None = None
+        if observation_mode == "index":
+            try:
+                self._space = state_space(line)
+            except TooLargeError:
+                raise TooLargeError(
+                    "this line has too many states to number; use observation_mode='features' or 'counts'"
+                ) from None
+
+    @classmethod
+    def for_spaces(cls, line: Line, actions: spaces.Space[Any], observations: spaces.Space[Any]) -> "Codec":
+        modes = {spaces.Discrete: "index", spaces.MultiDiscrete: "counts"}
+        action_mode = "joint" if isinstance(actions, spaces.Discrete) else "per_server"
+        codec = cls(line, action_mode, modes.get(type(observations), "features"))
+        if (codec.action_space(), codec.observation_space()) != (actions, observations):
+            raise ValueError(
+                f"the spaces {observations} and {actions} are not this line's; use the line's own environment"
+            )
+        return codec
+
+    @property
+    def action_mode(self) -> str:
+        return "joint" if self.joint else "per_server"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Codec, (self.line, self.action_mode, self.observation_mode)
+
+    def __setstate__(self, old: dict[str, Any]) -> None:
+        """Only pickles of the first release come this way."""
+        Codec.__init__(self, old["line"], "joint" if old["joint"] else "per_server", old["observation_mode"])
+
+    def action_space(self) -> spaces.Space[Any]:
+        if self.joint:
+            return spaces.Discrete(self.joint_actions)
+        return spaces.MultiDiscrete([self.line.n_stations + 1] * self.line.n_servers)
+
+    def observation_space(self) -> spaces.Space[Any]:
+        if self.observation_mode == "features":
+            return spaces.Box(0.0, 1.0, (count_features(self.layout) + len(self.description),), np.float32)
+        if self.observation_mode == "counts":
+            return spaces.MultiDiscrete(self._highest + 1)
+        return spaces.Discrete(self.line.n_states)
+
+    def observations(self, states: Array, operating: Array) -> Array:
+        if self.observation_mode == "features":
+            return features(self.record, self.widened(states), operating, self.blank_features(len(states)))
+        return states.astype(np.int64, "C") if self._space is None else self._space.index(states)
+
+    def blank_features(self, count: int) -> Array:
+        seen = np.empty((count, count_features(self.layout) + len(self.description)), np.float32)
+        seen[:, count_features(self.layout) :] = self.description
+        return seen
+
+    def widened(self, states: Array) -> Array:
+        """The line's states in `layout`."""
+        return states
+
+    def narrowed(self, states: Array) -> Array:
+        return states
+
+    def states(self, observations: Array, slack: float = 1e-6) -> Array:
+        """The inverse of `observations`; it refuses what this line cannot have produced."""
+        if self._space is not None:
+            if ((observations < 0) | (observations >= len(self._space))).any():
+                raise ValueError(f"a state index must be from 0 to {len(self._space) - 1}")
+            return self._space.states[observations]
+        entries = observations
+        if self.observation_mode == "features":
+            entries = self.narrowed(read_features(self.layout, observations))
+        states: Array = np.rint(np.nan_to_num(entries)).clip(0, self._highest).astype(np.int32)
+        posts = states[:, self.layout.gaps : self.layout.first_flag]
+        trained = posts.all() and self.record.rates[np.arange(posts.shape[1]), posts - 1].all()
+        again = self.observations(states, operating_flags(self.line, states))
+        if not trained or not np.allclose(again, observations, atol=slack):
+            raise ValueError("the observation is not one of this line's; pass it raw, without wrappers")
+        return states
+
+    def actions(self, assignments: Array) -> Array:
+        actions: Array = assignments @ place_values(self.line) if self.joint else assignments.astype(np.int64)
+        return actions
+
+    def checked(self, actions: Any, count: int) -> Array:
+        """`count` actions as a fresh int64 array; it refuses any outside the action space."""
+        array = np.asarray(actions)
+        shape = (count,) if self.joint else (count, self.line.n_servers)
+        limit = self.joint_actions if self.joint else self.line.n_stations + 1
+        fresh = array.astype(np.int64, "C") if array.shape == shape and array.dtype.kind in "iu" else None
+        if fresh is None or fresh.view(np.uint64).max() >= limit:  # a negative one wraps round
+            one = f"a whole number from 0 to {limit - 1}"
+            wanted = one if self.joint else f"{one} for each of the {self.line.n_servers} servers"
+            if count == 1 and array.ndim and len(array) == 1:
+                raise ValueError(f"the action {shown(array.tolist()[0])} is outside the space; give {wanted}")
+            raise ValueError(f"the actions are outside the space; give {count} actions, each {wanted}")
+        return fresh
+
+    def assignments(self, actions: Any, count: int) -> Array:
+        """The same with a station for each server: (count, M)."""
+        return self.as_assignments(self.checked(actions, count))
+
+    def as_assignments(self, checked: Array) -> Array:
+        return self.all_assignments.take(checked, axis=0) if self.joint else checked
+
+    @cached_property
+    def all_assignments(self) -> Array:
+        return list_assignments(self.line)
+
+    def masks(self, operating: Array) -> Array:
+        """Fresh boolean masks: (states, actions) when joint, else (states, M, N + 1)."""
+        allowed = server_masks(self.record.rates, self.record.has_moves, operating)
+        return joint_masks(allowed) if self.joint else allowed
+
+    @cached_property
+    def _highest(self) -> Array:
+        layout, counts = layout_of(self.line), ceiling(np.array(self.line.buffers), False)
+        return np.array([*counts, *[self.line.n_stations] * len(layout.posts), *[1] * len(layout.breakable)])
+
+
+def single_spaces(env: Any) -> tuple[Any, Any]:
+    """The action and observation spaces of an environment, or of one of its copies."""
+    return (
+        getattr(env, "single_action_space", env.action_space),
+        getattr(env, "single_observation_space", env.observation_space),
+    )

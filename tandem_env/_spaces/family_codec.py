@@ -1,0 +1,84 @@
+"""A line as an agent for its whole family sees it: the usual features, and then the line itself."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from tandem_env._model import Line, Shape, availability, capacity, layout_of, record_in, record_of, shape_of
+from tandem_env._rules import server_masks
+from tandem_env._spaces.codec import Codec
+from tandem_env._spaces.features import count_features
+from tandem_env._support import Array, pickled_part
+
+PAIR_TABLES = 3
+
+
+def count_station_tables(shape: Shape) -> int:
+    return 5 if shape.frictions else 1
+
+
+def count_family_features(shape: Shape) -> int:
+    stations = len(shape.buffers) + 1
+    return count_features(shape.layout) + stations * (
+        PAIR_TABLES * shape.servers + count_station_tables(shape)
+    )
+
+
+def describe_line(line: Line, shape: Shape) -> Array:
+    """Numbers in [0, 1] that do not depend on the unit of time."""
+    rates, plan = record_of(line).rates, capacity(line)
+    mean, worths = rates.sum() / np.count_nonzero(rates), rates * plan.prices
+    tables = [
+        rates / (rates + mean),
+        worths / np.maximum(worths.max(axis=1, keepdims=True), 1e-300),
+        plan.shares,
+        plan.prices,
+    ]
+    if shape.frictions:
+        moves, repairs = (
+            np.array([time or 0 for time in times]) * mean for times in (line.move_time, line.repair_time)
+        )
+        tables += [line.teamwork, moves / (moves + 1), 1 - availability(line), repairs / (repairs + 5)]
+    return np.concatenate([np.ravel(table) for table in tables]).astype(np.float32).clip(0, 1)
+
+
+def masks_in(shape: Shape, observations: Array) -> Array:
+    """Each server's mask, read from a batch of observations."""
+    gaps, first = len(shape.buffers), count_features(shape.layout)
+    rates = observations[:, first : first + shape.servers * (gaps + 1)].reshape(-1, shape.servers, gaps + 1)
+    return server_masks(rates.astype(float), shape.moves, observations[:, gaps : 2 * gaps + 1] > 0)
+
+
+@pickled_part
+class FamilyCodec(Codec):
+    def __init__(self, line: Line, shape: Shape, action_mode: str = "auto") -> None:
+        shape.check(line)
+        super().__init__(line, action_mode)
+        self.shape, self.description = shape, describe_line(line, shape)
+        self.layout = wide = shape.layout
+        self.record = record_in(line, wide)
+        self._columns = np.array(
+            [*range(wide.first_flag), *(wide.first_flag + j for j in layout_of(line).breakable)]
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FamilyCodec, (self.line, self.shape, self.action_mode)
+
+    def widened(self, states: Array) -> Array:
+        wide = np.zeros((len(states), self.layout.width), np.int32)
+        wide[:, self._columns] = states
+        return wide
+
+    def narrowed(self, states: Array) -> Array:
+        return states.take(self._columns, axis=1)
+
+
+def codec_for_spaces(line: Line, actions: spaces.Space[Any], observations: spaces.Space[Any]) -> Codec:
+    """The line's own, or that of a family that it fits."""
+    for shape in (shape_of(line), shape_of(line)._replace(frictions=True)):
+        if observations == spaces.Box(0.0, 1.0, (count_family_features(shape),), np.float32):
+            for action_mode in ("per_server", "joint")[: 1 + isinstance(actions, spaces.Discrete)]:
+                if (codec := FamilyCodec(line, shape, action_mode)).action_space() == actions:
+                    return codec
+    return Codec.for_spaces(line, actions, observations)

@@ -1,0 +1,109 @@
+"""Two changes to how Numba compiles our functions. They touch no other package's.
+
+Numba optimizes a function and makes its machine code, and then does both again in every caller. Here that
+is done once, for the loop that Python calls. And it tests every index for its sign, which keeps loops from
+using vector instructions. Here indices are unsigned.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from numba import types
+from numba.core import compiler, ir
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.registry import CPUDispatcher, cpu_target
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import lower_builtin
+
+_Function = Callable[..., Any]
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _UnsignedIndices(FunctionPass):  # type: ignore[misc]
+    _name = "tandem_unsigned_indices"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for node, signature in list(state.calltypes.items()):
+            indexes = isinstance(node, ir.SetItem) or getattr(node, "op", "") == "getitem"
+            if indexes and isinstance(signature.args[0], types.Array):
+                array, index, *value = signature.args
+                del state.calltypes[node]
+                state.calltypes[node] = signature.return_type(
+                    array, _unsigned(state, node.index, index), *value
+                )
+        return True
+
+
+def _unsigned(state: Any, index: Any, kind: Any) -> Any:
+    if isinstance(kind, types.BaseTuple):
+        items = state.func_ir.get_definition(index).items
+        return types.Tuple([_unsigned(state, *entry) for entry in zip(items, kind, strict=True)])
+    if isinstance(kind, types.Integer) and getattr(state.typemap[index.name], "literal_value", 0) >= 0:
+        return types.uintp
+    return kind
+
+
+class _Pipeline(compiler.CompilerBase):  # type: ignore[misc]
+    def define_pipelines(self) -> list[Any]:
+        passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(_UnsignedIndices, NopythonRewrites)
+        passes.finalize()
+        return [passes]
+
+
+class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
+    """Code that is only ever linked into a loop."""
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+def teach(
+    name: _Function, body_for: Callable[[Any], _Function], inline: bool = False, makes_arrays: bool = False
+) -> Any:
+    """Let compiled code call `name`, and return its type. `body_for` takes the types of the arguments."""
+
+    @cache
+    def built(kinds: tuple[Any, ...]) -> Any:
+        flags, target = compiler.Flags(), cpu_target.target_context
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        flags.error_model, flags.forceinline, flags.nrt = "numpy", inline, makes_arrays
+        library = _Unfinished(target.codegen(), name.__name__)
+        return compiler.compile_extra(
+            cpu_target.typing_context, target, body_for(kinds), kinds, None, flags, {}, library, _Pipeline
+        )
+
+    class Typing(AbstractTemplate):  # type: ignore[misc]
+        key = staticmethod(name)
+
+        def generic(self, kinds: Any, keywords: Any) -> Any:
+            return None if keywords else built(tuple(kinds)).signature
+
+    @lower_builtin(name, types.VarArg(types.Any))  # type: ignore[untyped-decorator]
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        code = built(signature.args)
+        context.add_linking_libs([code.library])
+        return context.call_internal(builder, code.fndesc, signature, arguments)
+
+    infer_global(name, kind := types.Function(Typing))
+    return kind
+
+
+class Loop(CPUDispatcher):  # type: ignore[misc]
+    """A compiled function for Python to call. Other compiled code links its body in."""
+
+    _numba_type_ = None
+
+    def __init__(self, function: _Function, makes_arrays: bool) -> None:
+        options = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+        super().__init__(function, targetoptions={**options, "_nrt": makes_arrays}, pipeline_class=_Pipeline)
+        self._numba_type_ = teach(function, lambda kinds: function, makes_arrays=makes_arrays)
