@@ -12,7 +12,7 @@ from tandem_env._envs.task import Task
 from tandem_env._envs.tick import NOTHING, new_situations, tick_one
 from tandem_env._rules import State
 from tandem_env._spaces import AUTO_JOINT_ACTIONS
-from tandem_env._support import Array
+from tandem_env._support import Array, for_these_types
 
 _MOST_REMEMBERED_STATES = 2000
 _MOST_OUTCOMES = 100_000
@@ -38,6 +38,7 @@ class Stepper:
         codec, self._task = task.codec, task
         self._seen = seen = new_situations(codec, 1)
         self._live = Situation((), seen.features[0], (seen.joint if codec.joint else seen.allowed)[0])
+        self._tick = for_these_types(tick_one, task.chances, seen, b"", 0.0)
         self._known: dict[State, Situation] = {}
         self._remembers = task.outlasts_episode and task.line.n_states <= _MOST_REMEMBERED_STATES
         self._remembers &= seen.joint.size <= AUTO_JOINT_ACTIONS  # each has its mask
@@ -56,7 +57,7 @@ class Stepper:
         task = self._task
         if here.state != self._live.state:
             self._place(here.state)
-        event, progress, low, high = tick_one(task.chances, self._seen, self.assignment(action), draw)
+        event, progress, low, high = self._tick(task.chances, self._seen, self.assignment(action), draw)
         left = event == self._last
         after = here if event == NOTHING else self._kept()
         outcome = low, high, after, progress + (left and task.pays_departures), left
@@ -67,7 +68,7 @@ class Stepper:
 
     def _place(self, state: State) -> None:
         self._seen.states[:], self._live.state = self._task.codec.widened(np.array([state])), state
-        tick_one(self._task.chances, self._seen, b"", -1.0)
+        self._tick(self._task.chances, self._seen, b"", -1.0)
 
     def _kept(self) -> Situation:
         """The situation in `_seen`."""

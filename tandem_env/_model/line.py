@@ -101,7 +101,7 @@ class Line:
 
     @cached_property
     def has_frictions(self) -> bool:
-        return bool(_given_frictions(self))
+        return min(self.teamwork) < 1 or self.move_time[0] > 0 or any(self.uptime)
 
     @cached_property
     def uniformization_rate(self) -> float:
@@ -184,7 +184,7 @@ def record_of(line: Line) -> LineRecord:
 
 def record_in(line: Line, layout: Layout) -> LineRecord:
     """The same for states in a layout that may have room for more than this line needs."""
-    record = blank_record(layout, line.n_servers)._replace(rates=np.array(line.rates))
+    record = LineRecord(np.array(line.rates), *blank_record(layout, line.n_servers)[1:])
     if not line.has_frictions:
         return record
     stations = record.stations.copy()

@@ -1,6 +1,7 @@
 """What a state holds: the counts, then any positions of servers, then any flags for breakdowns."""
 
 import math
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,6 +48,7 @@ class Layout(NamedTuple):
         """Empty and up, each server at its first trained station. It is the first state in order."""
         return (0,) * self.gaps + tuple(values[0] for values in self.choices)
 
+    @lru_cache(maxsize=256)  # noqa: B019
     def count_states(self) -> int:
         free, blocked = 1, 0
         for buffer in reversed(self.buffers):

@@ -26,8 +26,9 @@ def mark_joint(allowed: Array, joint: Array) -> None:
     joint[0], size = True, 1
     for server in range(len(allowed) - 1, -1, -1):
         for choice in range(allowed.shape[1] - 1, -1, -1):
+            part, flag = joint[choice * size :], allowed[server, choice]
             for k in range(size):
-                joint[choice * size + k] = joint[k] & allowed[server, choice]
+                part[k] = joint[k] & flag
         size *= allowed.shape[1]
 
 

@@ -15,6 +15,7 @@ from tandem_env._support.compiling import (
     by_first_argument,
     compilable,
     compiled,
+    for_these_types,
     inlined,
     is_compiling,
 )
@@ -36,6 +37,7 @@ __all__ = [
     "by_first_argument",
     "compilable",
     "compiled",
+    "for_these_types",
     "in_order",
     "in_parts",
     "inlined",

@@ -58,6 +58,13 @@ def by_first_argument(bodies: Mapping[type, Callable[..., None]]) -> Callable[..
     return call
 
 
+def for_these_types(loop: _Function, *arguments: Any) -> _Function:
+    """A compiled loop that no longer checks its arguments' types. For records that takes 3 microseconds."""
+    if not isinstance(loop, Loop):
+        return loop
+    return cast(_Function, loop.compile(tuple(map(numba.typeof, arguments))))
+
+
 def is_compiling() -> bool:
     return _Compilations.running > 0
 

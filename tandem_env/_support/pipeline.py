@@ -60,6 +60,9 @@ class _Pipeline(compiler.CompilerBase):  # type: ignore[misc]
 class _Unfinished(JITCodeLibrary):  # type: ignore[misc]
     """Code that is only ever linked into a loop."""
 
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
     def _optimize_final_module(self) -> None:
         pass
 

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tandem_env._model import Tableau, find_prices, new_tableau
+from tandem_env._model import find_prices, new_tableau
 from tandem_env._process import StateSpace
 from tandem_env._rules import LineRecord
 from tandem_env._support import Array, compiled, inlined
@@ -72,20 +72,20 @@ def event_worth(values: Array, state: Any, successor: Any, event: int) -> float:
 
 def priced_values(states: Array, rates: Array) -> tuple[Array, float]:
     """The values under which each completion is worth its price in the paper's LP, and that LP's bound."""
-    values = np.empty((2, len(states)))
-    return values, fill_priced_values(states, rates, new_tableau(rates), values)
+    values, tableau = np.empty((2, len(states))), new_tableau(rates)
+    bound = find_prices(rates, *tableau)
+    fill_priced_values(states, tableau.prices, values)
+    return values, bound
 
 
 @compiled
-def fill_priced_values(states: Array, rates: Array, tableau: Tableau, values: Array) -> float:
-    bound, prices = find_prices(rates, tableau), tableau.prices
+def fill_priced_values(states: Array, prices: Array, values: Array) -> None:
     for j in range(len(prices) - 2, 0, -1):
         prices[j] += prices[j + 1]  # now all that a job waiting there has still to earn
     for state in range(len(states)):
         values[0, state] = values[1, state] = 0.0
         for k in range(len(prices) - 1):
             values[0, state] -= states[state, k] * prices[k + 1]
-    return bound
 
 
 @inlined

@@ -1,5 +1,7 @@
 """The improvement step: each state's best assignment under the present values, and the bounds."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from tandem_baselines._exact.bellman import Search, event_worth
@@ -8,6 +10,21 @@ from tandem_env._rules import LineRecord, Moment, server_clock, station_clock
 from tandem_env._support import Array, compilable, compiled, in_parts, inlined
 
 _ROUNDING = 1e-15
+_SIDE_BY_SIDE = 128  # states, so that the loops over them use vector instructions
+# For those states: one server's best station, its gain there and where it is; and sums over the servers.
+_COLUMNS = {"place": int, "best": float, "kept": float, "gain": float, "most": float, "size": float}
+_SUMS = np.dtype((np.record, [(name, kind, _SIDE_BY_SIDE) for name, kind in _COLUMNS.items()]))
+
+
+class Block(NamedTuple):
+    """Scratch space: each completion's worth in those states, and one of `_SUMS`."""
+
+    worths: Array
+    sums: Array
+
+
+def new_block(line: LineRecord) -> Block:
+    return Block(np.empty((len(line.stations), _SIDE_BY_SIDE)), np.empty(1, _SUMS))
 
 
 def improve(search: Search, throughput: float) -> tuple[float, float, int]:
@@ -19,10 +36,9 @@ def improve(search: Search, throughput: float) -> tuple[float, float, int]:
     line = search.line
 
     def part(start: int, stop: int) -> tuple[float, float, int]:
-        worths = np.empty(len(line.events))
         if not line.has_frictions:
-            return improve_each_server(search, throughput, start, stop, worths)
-        best = np.empty(len(line.rates), np.uint8)
+            return improve_each_server(search, throughput, start, stop, new_block(line))
+        worths, best = np.empty(len(line.events)), np.empty(len(line.rates), np.uint8)
         return _improve_jointly(search, throughput, start, stop, worths, best, new_matching(line))
 
     lows, highs, changes = zip(*in_parts(part, len(search.gains), search.threads), strict=True)
@@ -35,38 +51,59 @@ def _margin(tolerance: float, throughput: float, servers: int) -> float:
 
 
 @inlined
-def _list_worths(successors: Array, values: Array, row: int, worths: Array) -> None:
+def _worth(search: Search, row: int, event: int) -> float:
     """An event that cannot happen is worth -inf."""
-    for event in range(len(worths)):
-        successor = successors[row, event]
-        worth = event_worth(values, row, max(successor, 0), event)
-        worths[event] = worth if successor >= 0 else -np.inf
+    successor = search.successors[row, event]
+    worth = event_worth(search.values, row, max(successor, 0), event)
+    return worth if successor >= 0 else -np.inf
 
 
 @compiled
 def improve_each_server(
-    search: Search, throughput: float, start: int, stop: int, worths: Array
+    search: Search, throughput: float, start: int, stop: int, block: Block
 ) -> tuple[float, float, int]:
     """On the paper's line. Nobody idles by choice here (Lemma 2.1)."""
-    rates, low, high, changes = search.line.rates, np.inf, 0.0, 0
+    rates, sums, low, high, changes = search.line.rates, block.sums[0], np.inf, 0.0, 0
     margin = _margin(search.tolerance, throughput, len(rates))
-    for row in range(start, stop):
-        _list_worths(search.successors, search.values, row, worths)
-        gain = most = size = 0.0
+    for first in range(start, stop, _SIDE_BY_SIDE):
+        count = min(_SIDE_BY_SIDE, stop - first)
+        for j in range(len(block.worths)):
+            for k in range(count):
+                block.worths[j, k] = _worth(search, first + k, j)
+        for k in range(count):
+            sums.gain[k] = sums.most[k] = sums.size[k] = 0.0
         for server in range(len(rates)):
-            held, best, kept, place = search.assignments[row, server], -np.inf, -np.inf, 0
-            for j in range(len(worths) - 1, -1, -1):
-                value = rates[server, j] * worths[j] if rates[server, j] > 0 else -np.inf
-                kept, place = value if held == j + 1 else kept, j + 1 if value > best else place
-                best = max(best, value)
-            if best > kept + margin:
-                search.assignments[row, server], search.changed[row] = place, True
-                kept, changes = best, changes + 1
-            kept = kept if kept > -np.inf else 0.0
-            gain, size, most = gain + kept, size + abs(kept), most + max(best, 0.0)
-        search.gains[row] = gain
-        low, high = min(low, gain - size * len(rates) * _ROUNDING), max(high, most)
+            _weigh_stations(rates[server], search.assignments[first:, server], count, block)
+            for k in range(count):
+                if sums.best[k] > sums.kept[k] + margin:
+                    search.assignments[first + k, server], search.changed[first + k] = sums.place[k], True
+                    sums.kept[k], changes = sums.best[k], changes + 1
+            for k in range(count):
+                kept = sums.kept[k] if sums.kept[k] > -np.inf else 0.0
+                sums.gain[k] += kept
+                sums.size[k] += abs(kept)
+                sums.most[k] += max(sums.best[k], 0.0)
+        for k in range(count):
+            search.gains[first + k] = sums.gain[k]
+            low, high = (
+                min(low, sums.gain[k] - sums.size[k] * len(rates) * _ROUNDING),
+                max(high, sums.most[k]),
+            )
     return low, high * (1 + len(rates) * _ROUNDING), changes
+
+
+@inlined
+def _weigh_stations(rates: Array, held: Array, count: int, block: Block) -> None:
+    """For one server. On a tie the later station is best."""
+    sums = block.sums[0]
+    for k in range(count):
+        j = max(held[k] - 1, 0)
+        sums.best[k], sums.kept[k] = -np.inf, rates[j] * block.worths[j, k] if held[k] else -np.inf
+    for j in range(len(rates) - 1, -1, -1):
+        rate = rates[j]
+        for k in range(count if rate > 0 else 0):
+            value, best, place = rate * block.worths[j, k], sums.best[k], sums.place[k]
+            sums.best[k], sums.place[k] = max(best, value), j + 1 if value > best else place
 
 
 @compiled
@@ -77,7 +114,8 @@ def _improve_jointly(
     margin = _margin(search.tolerance, throughput, len(best))
     for row in range(start, stop):
         now, held = Moment(search.states[row], search.operating[row]), search.assignments[row]
-        _list_worths(search.successors, search.values, row, worths)
+        for event in range(len(worths)):
+            worths[event] = _worth(search, row, event)
         most = best_assignment(line, now.state, worths, margin, best, matching)
         gain, size = _servers_gain(line, now, held, worths)
         # On a tie, a server that can be kept within the mask is.

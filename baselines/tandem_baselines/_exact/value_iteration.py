@@ -21,7 +21,7 @@ import numpy as np
 
 from tandem_baselines._exact.bellman import Search, Step, event_worths, fill_priced_values, new_search
 from tandem_baselines._exact.chains import Chain
-from tandem_baselines._exact.improvement import improve, improve_each_server
+from tandem_baselines._exact.improvement import Block, improve, improve_each_server, new_block
 from tandem_baselines._exact.sweeps import (
     choosing_sweep,
     correct_by_jobs,
@@ -30,7 +30,7 @@ from tandem_baselines._exact.sweeps import (
     prepare_sweeps,
     sweep,
 )
-from tandem_env._model import Tableau, new_tableau
+from tandem_env._model import Tableau, find_prices, new_tableau
 from tandem_env._process import StateSpace
 from tandem_env._support import Array, compiled, in_parts, staggered
 
@@ -51,7 +51,7 @@ def value_iteration(space: StateSpace, search: Search, most_rounds: int) -> Gene
     if not search.line.has_frictions and len(space) <= _MOST_QUICK_STATES:
         limits = min(ROUNDS_TO_NARROW, most_rounds), _usual_sweeps(space)
         low, high, throughput, done = _quick_rounds(
-            search, chain, sums, np.empty(space.layout.gaps + 1), search.bound, *limits, 0.0
+            search, chain, sums, new_block(search.line), search.bound, *limits, 0.0
         )
         yield Step(low, high, done, "value_iteration")
     rounds = _Rounds(space, search, chain, sums, throughput)
@@ -126,7 +126,7 @@ def _quick_rounds(
     search: Search,
     chain: Chain,
     sums: Array,
-    worths: Array,
+    block: Block,
     throughput: float,
     rounds: int,
     sweeps: int,
@@ -138,7 +138,7 @@ def _quick_rounds(
     """
     size = len(search.gains)
     for used in range(rounds + 1):
-        low, high, _ = improve_each_server(search, throughput, 0, size, worths)
+        low, high, _ = improve_each_server(search, throughput, 0, size, block)
         if high - low <= search.tolerance * low or used == rounds or high < to_beat:
             break
         prepare_sweeps(search, chain, throughput, 0, size)
@@ -161,7 +161,7 @@ def first_rounds(
     and also returns how many are dealt with.
     """
     search = new_search(space, space.with_rates(candidates[0].copy()), tolerance)
-    room = new_chain(search), np.empty((2, len(space))), new_tableau(candidates[0])
+    room = new_chain(search), np.empty((2, len(space))), new_block(search.line), new_tableau(candidates[0])
     return _first_rounds(search, *room, candidates, bounds, _usual_sweeps(space), to_beat)
 
 
@@ -170,6 +170,7 @@ def _first_rounds(
     search: Search,
     chain: Chain,
     sums: Array,
+    block: Block,
     tableau: Tableau,
     candidates: Array,
     bounds: Array,
@@ -183,10 +184,9 @@ def _first_rounds(
         for i, j in np.ndindex(rates.shape):
             rates[i, j] = candidates[place, i, j]
         search.assignments[:], search.changed[:] = 0, True
-        bound = fill_priced_values(search.states, rates, tableau, search.values)
-        low, high, _, _ = _quick_rounds(
-            search, chain, sums, tableau.prices, bound, ROUNDS_TO_NARROW, sweeps, best
-        )
+        bound = find_prices(rates, *tableau)
+        fill_priced_values(search.states, tableau.prices, search.values)
+        low, high, _, _ = _quick_rounds(search, chain, sums, block, bound, ROUNDS_TO_NARROW, sweeps, best)
         if high - low <= search.tolerance * low:
             best = max(best, min((low + min(high, bound * (1 + 1e-14))) / 2, bound))
         elif high >= best:
