@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint wheel oldest speed
+.PHONY: demo test bounds lint wheel oldest speed
 
 demo: .venv/.agents
 	$(BIN)/tandemflex demo
 
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses 2
+
+bounds: .venv/.dev
+	NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=$(CURDIR)/.venv/checked $(BIN)/pytest --numprocesses 2
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

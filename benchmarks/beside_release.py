@@ -13,7 +13,7 @@ from typing import Any
 
 from timing import Rows, environment_for, timed
 
-_TURNS, _SECONDS = 25, 4.0  # at most, for each row
+_TURNS, _SECONDS = 25, 5.0  # at most, for each row
 
 
 def _works() -> Iterator[tuple[str, Callable[[], Callable[[], Any]]]]:

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import pairwise
+from itertools import count, pairwise
 from statistics import geometric_mean
 from typing import Any, NamedTuple
 
@@ -93,22 +93,28 @@ _PEERS = {"mdpsolver": _mdpsolver, "Storm": _storm, "pymdptoolbox": _pymdptoolbo
 
 
 def _compared(label: str, lines: Sequence[Line], peers: Sequence[str], repeats: int) -> Rows:
-    """Each side solves the lines one after another, as in a sweep. We get a new `Line` each time."""
-    solve(lines[0].replace(rates=2 * np.array(lines[0].rates)))  # it compiles, and lists the states
+    """Every line that we time is new to us, and is timed once."""
+    scales = count(1 + 1e-12, 1e-12)
+
+    def ours(line: Line) -> tuple[float, float]:
+        seconds, best = timed(partial(solve, line.replace(rates=next(scales) * np.array(line.rates))))
+        return seconds, best.throughput
+
+    ours(lines[0])  # it compiles, and lists the states
     turns = []
-    for turn in range(1, repeats + 1):  # in turn, so that a slow moment of the machine hits all
-        scale = 1 + 1e-12 * turn  # so that nothing is known of them
-        ours = [timed(partial(solve, line.replace(rates=scale * np.array(line.rates)))) for line in lines]
-        turns.append([geometric_mean(seconds for seconds, _ in ours)])
-        for peer in peers:
-            theirs = [_PEERS[peer](line) for line in lines]
-            for (_, best), (_, throughput) in zip(ours, theirs, strict=True):
-                agree(throughput / best.throughput, 1, 2e-6, f"solve and {peer}")
-            turns[-1].append(geometric_mean(seconds for seconds, _ in theirs))
-    us, *others = 1e3 * np.min(turns, axis=0)
+    for _ in range(repeats):  # in turn, so that a slow moment of the machine hits all
+        sweep, times = [ours(line) for line in lines], []
+        for line, (seconds, optimum) in zip(lines, sweep, strict=True):
+            theirs = [_PEERS[peer](line) for peer in peers]
+            for peer, (_, throughput) in zip(peers, theirs, strict=True):
+                agree(throughput / optimum, 1, 2e-6, f"solve and {peer}")
+            times.append([seconds, ours(line)[0], *(seconds for seconds, _ in theirs)])
+        turns.append([1e3 * geometric_mean(column) for column in zip(*times, strict=True)])
+    in_a_sweep, after_a_peer, *others = np.min(turns, axis=0)
     for peer, them in zip(peers, others, strict=True):
-        work = f"`solve`, {label}, {lines[0].n_states:,} states"
-        yield [work, f"{us:.3g} ms", f"{peer} {them:,.1f} ms", f"{them / us:.0f}x"]
+        work = f"`solve`, {label}, {lines[0].n_states:,} states, in a sweep (after a peer)"
+        ratios = f"{them / in_a_sweep:.0f}x ({them / after_a_peer:.0f}x)"
+        yield [work, f"{in_a_sweep:.3g} ms ({after_a_peer:.3g})", f"{peer} {them:,.1f} ms", ratios]
 
 
 def papers_lines() -> Rows:

@@ -8,7 +8,7 @@ import numpy as np
 from tandem_env._envs.listed_ticks import all_situations, fits_a_look_up, look_up, new_look_up
 from tandem_env._envs.streams import stream, uniforms
 from tandem_env._envs.task import Lines, Task, checked_horizon
-from tandem_env._envs.tick import NOTHING, Chances, Ticks, describe, draw_ticks, new_situations
+from tandem_env._envs.tick import NOTHING, Chances, describe, draw_ticks, new_situations
 from tandem_env._pictures import Scene
 from tandem_env._process import place_values, state_space
 from tandem_env._rules import State
@@ -39,10 +39,11 @@ class Batch:
             self._seen = all_situations(task)
             self._look_up = new_look_up(task, self._seen)
         else:
-            self._seen = new_situations(task.codec, copies)
+            self._seen = new_situations(task.codec, copies, task.codec.joint and self._lines is not None)
         if self._lines is not None:
-            shared = task.chances.shared._replace(has_frictions=self._lines.shape.frictions)
-            self._chances = Chances(shared, *(part.repeat(copies, axis=0) for part in task.chances[1:]))
+            self._chances = Chances(
+                task.chances.shared, *(part.repeat(copies, axis=0) for part in task.chances[1:])
+            )
         self._place(np.arange(copies), np.array([task.codec.layout.start]))
 
     def seed(self, seeds: Sequence[int | None], which: Array) -> None:
@@ -73,7 +74,9 @@ class Batch:
         elif len(copies):
             given = [starts[copy % len(starts)] if starts else None for copy in range(self.copies)]
             draws = uniforms(self._streams, which & [task is None for task in given])
-            firsts = [self._give(copy, given[copy] or self._lines.drawn(draws[copy])) for copy in copies]
+            firsts = [
+                self._give(copy, given[copy] or self._lines.drawn(draws[copy])) for copy in copies.tolist()
+            ]
             self._place(copies, np.concatenate(firsts))
         self._steps[which] = self._departures[which] = self._actions[which] = 0
 
@@ -82,17 +85,25 @@ class Batch:
         codec = self.task.codec
         self._actions = actions = codec.checked(actions, self.copies)
         draws = uniforms(self._streams, active)
-        ticks = Ticks(np.empty(self.copies, np.int64), np.empty(self.copies), draws)
+        events, rewards = np.empty(self.copies, np.int64), np.empty(self.copies)
         if self._look_up is not None:
             joint = actions if codec.joint else actions @ place_values(codec.line)
-            look_up(self._look_up, self._rows, joint, draws, ticks)
+            look_up(self._look_up, self._rows, joint, draws, events, rewards)
         else:
-            draw_ticks(self._chances, self._seen, self._rows, codec.as_assignments(actions), draws, ticks)
-            describe(self._chances, self._seen, np.flatnonzero(ticks.events != NOTHING), ticks.events)
+            draw_ticks(
+                self._chances, self._seen, self._rows, codec.as_assignments(actions), draws, events, rewards
+            )
+            describe(self._chances, self._seen, np.flatnonzero(events != NOTHING), events)
         _count(
-            ticks, active, len(codec.line.buffers), self.task.pays_departures, self._departures, self._steps
+            events,
+            rewards,
+            active,
+            len(codec.line.buffers),
+            self.task.pays_departures,
+            self._departures,
+            self._steps,
         )
-        return ticks.rewards, self._steps >= self._horizon
+        return rewards, self._steps >= self._horizon
 
     def states(self) -> Array:
         return self._seen.states.take(self._rows, axis=0)
@@ -106,7 +117,10 @@ class Batch:
         return self._rows.copy() if self._look_up else state_space(self.task.line).index(self.states())
 
     def masks(self) -> Array:
-        masks = self._seen.joint if self.task.codec.joint else self._seen.allowed
+        codec, seen = self.task.codec, self._seen
+        if codec.joint and not seen.joint.size:
+            return codec.masks(seen.operating)
+        masks = seen.joint if codec.joint else seen.allowed
         return masks.take(self._rows, axis=0).view(bool)
 
     def state(self, copy: int) -> State:
@@ -146,10 +160,16 @@ class Batch:
 
 @compiled
 def _count(
-    ticks: Ticks, active: Array, last: int, pays_departures: bool, departures: Array, steps: Array
+    events: Array,
+    rewards: Array,
+    active: Array,
+    last: int,
+    pays_departures: bool,
+    departures: Array,
+    steps: Array,
 ) -> None:
     for copy in range(len(active)):
-        left = ticks.events[copy] == last
-        ticks.rewards[copy] = (ticks.rewards[copy] + (left & pays_departures)) * active[copy]
+        left = events[copy] == last
+        rewards[copy] = (rewards[copy] + (left & pays_departures)) * active[copy]
         departures[copy] += left
         steps[copy] += 1

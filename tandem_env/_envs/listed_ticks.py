@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tandem_env._envs.task import Task
-from tandem_env._envs.tick import NOTHING, Situations, Ticks, describe, draw_ticks, new_situations
+from tandem_env._envs.tick import NOTHING, Situations, describe, draw_ticks, new_situations
 from tandem_env._process import state_space
-from tandem_env._support import Array, compiled, inlined
+from tandem_env._support import Array, compilable, compiled
 
 _MOST_STATES = 20_000
 _MOST_ENTRIES = 250_000
@@ -38,7 +38,7 @@ class LookUp(NamedTuple):
 def all_situations(task: Task) -> Situations:
     """A row for every state of the line."""
     states = state_space(task.line).states
-    seen = new_situations(task.codec, len(states))
+    seen = new_situations(task.codec, len(states), task.codec.joint)
     seen.states[:] = states
     describe(task.chances, seen, np.arange(len(states)), np.full(len(states), NOTHING))
     return seen
@@ -51,10 +51,10 @@ def list_ticks(task: Task, seen: Situations, rows: Array, assignments: Array) ->
     events = np.empty(edges.shape, np.uint16)
     for part in (slice(start, start + _CHUNK) for start in range(0, len(rows), _CHUNK)):
         chosen, draws = assignments[part].astype(np.int64), np.zeros(len(rows[part]))
-        ticks = Ticks(np.empty(len(draws), np.int64), progress[part], draws)
+        drawn = np.empty(len(draws), np.int64)
         for place in range(most + 1):
-            draw_ticks(task.chances, seen, rows[part], chosen, draws, ticks)
-            events[part, place], edges[part, place] = ticks.events + 1, ticks.ends
+            draw_ticks(task.chances, seen, rows[part], chosen, draws, drawn, progress[part])
+            events[part, place], edges[part, place] = drawn + 1, draws
     successors = np.column_stack(
         [np.arange(len(seen.states), dtype=np.int32), state_space(task.line).successors]
     )
@@ -75,7 +75,7 @@ def new_look_up(task: Task, seen: Situations) -> LookUp:
     ticks = list_ticks(task, seen, examples.repeat(task.codec.joint_actions), assignments)
     kept, entries = _distinct(ticks.progress, ticks.edges, ticks.events)
     fewer = TickList(ticks.progress[kept], ticks.edges[kept], ticks.events[kept], ticks.successors)
-    return LookUp(fewer, kinds, entries.reshape(len(examples), -1).astype(np.uint32))
+    return LookUp(fewer, kinds.astype(np.uint16), entries.reshape(len(examples), -1).astype(np.uint32))
 
 
 def _distinct(*columns: Array) -> tuple[Array, Array]:
@@ -84,7 +84,7 @@ def _distinct(*columns: Array) -> tuple[Array, Array]:
     return np.unique(rows.view(f"V{rows[0].nbytes}").ravel(), return_index=True, return_inverse=True)[1:]
 
 
-@inlined
+@compilable
 def listed_event(ticks: TickList, entry: int, draw: float) -> Any:
     passed = 0
     for edge in range(ticks.edges.shape[1]):
@@ -93,10 +93,13 @@ def listed_event(ticks: TickList, entry: int, draw: float) -> Any:
 
 
 @compiled
-def look_up(table: LookUp, rows: Array, actions: Array, draws: Array, ticks: Ticks) -> None:
+def look_up(table: LookUp, rows: Array, actions: Array, draws: Array, events: Array, rewards: Array) -> None:
     """Tick each copy, and move it to the row of its next state."""
     for copy in range(len(rows)):
         entry = table.entries[table.kinds[rows[copy]], actions[copy]]
-        event = listed_event(table.ticks, entry, draws[copy])
-        ticks.events[copy], ticks.rewards[copy] = event - 1, table.ticks.progress[entry]
-        rows[copy] = table.ticks.successors[rows[copy], event]
+        events[copy], rewards[copy] = (
+            listed_event(table.ticks, entry, draws[copy]) - 1,
+            table.ticks.progress[entry],
+        )
+    for copy in range(len(rows)):
+        rows[copy] = table.ticks.successors[rows[copy], events[copy] + 1]

@@ -36,7 +36,7 @@ class Stepper:
 
     def __init__(self, task: Task) -> None:
         codec, self._task = task.codec, task
-        self._seen = seen = new_situations(codec, 1)
+        self._seen = seen = new_situations(codec, 1, codec.joint)
         self._live = Situation((), seen.features[0], (seen.joint if codec.joint else seen.allowed)[0])
         self._tick = for_these_types(tick_one, task.chances, seen, b"", 0.0)
         self._known: dict[State, Situation] = {}

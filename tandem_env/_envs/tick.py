@@ -52,14 +52,6 @@ class Situations(NamedTuple):
     joint: Array
 
 
-class Ticks(NamedTuple):
-    """For each of some ticks: its event, its progress reward, and where the draws that give it end."""
-
-    events: Array
-    rewards: Array
-    ends: Array
-
-
 def chances_of(codec: Codec, tick_rate: float, pays_departures: bool) -> Chances:
     line = in_ticks(codec.record, tick_rate)
     prices, reserved = np.zeros(len(line.events)), np.zeros(line.clocks)
@@ -70,7 +62,7 @@ def chances_of(codec: Codec, tick_rate: float, pays_departures: bool) -> Chances
     return Chances(line, line.rates[None], line.stations[None], prices[None], reserved[None])
 
 
-def new_situations(codec: Codec, count: int) -> Situations:
+def new_situations(codec: Codec, count: int, joint: bool) -> Situations:
     """Room for them. `describe` fills it in from the states."""
     servers, stations = codec.record.rates.shape
     return Situations(
@@ -78,11 +70,11 @@ def new_situations(codec: Codec, count: int) -> Situations:
         np.empty((count, stations), bool),
         codec.blank_features(count),
         np.empty((count, servers, stations + 1), np.int8),
-        np.empty((count, codec.joint_actions if codec.joint else 0), np.int8),
+        np.empty((count, codec.joint_actions if joint else 0), np.int8),
     )
 
 
-@inlined
+@compilable
 def _line_in(chances: Chances, row: int) -> tuple[int, LineRecord]:
     """That of a row of situations, and its place. A single line serves all rows."""
     own = min(row, len(chances.rates) - 1)
@@ -113,7 +105,7 @@ def _follow(chances: Chances, seen: Situations, row: int, event: int) -> None:
     line, now = _line_in(chances, row)[1], Moment(seen.states[row], seen.operating[row])
     if event != NOTHING:
         happen(line, now.state, event)
-    mark_operating(line.stations, now.state, now.operating)
+    mark_operating(line, now)
     write_features(line, now, seen.features[row])
     mark_allowed(line.rates, line.has_moves, now.operating, seen.allowed[row])
     if seen.joint.shape[1]:
@@ -122,12 +114,17 @@ def _follow(chances: Chances, seen: Situations, row: int, event: int) -> None:
 
 @compiled
 def draw_ticks(
-    chances: Chances, seen: Situations, rows: Array, assignments: Array, draws: Array, ticks: Ticks
+    chances: Chances,
+    seen: Situations,
+    rows: Array,
+    assignments: Array,
+    draws: Array,
+    events: Array,
+    rewards: Array,
 ) -> None:
+    """Fill in the events and the progress rewards. Each draw becomes the next that may give another event."""
     for k in range(len(rows)):
-        ticks.events[k], ticks.rewards[k], _, ticks.ends[k] = _tick(
-            chances, seen, rows[k], assignments[k], draws[k]
-        )
+        events[k], rewards[k], _, draws[k] = _tick(chances, seen, rows[k], assignments[k], draws[k])
 
 
 @compiled

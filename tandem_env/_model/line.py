@@ -200,7 +200,7 @@ def _rates_from(times: Sequence[float | None]) -> list[float]:
 
 
 def operating_flags(line: Line, states: Array) -> Array:
-    return operating_in(line._record.stations, states)
+    return operating_in(line._record, states)
 
 
 def check_paper_model(line: Line, what: str, remedy: str) -> None:

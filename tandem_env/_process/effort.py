@@ -70,23 +70,18 @@ def _add_independent(line: LineRecord, states: Array, operating: Array, chances:
         for server in range(len(line.rates)):
             for j in range(len(line.stations)):
                 chance, (event, rate) = chances[row, server, j + 1] * weight, lone_clock(line, now, server, j)
-                if chance * rate > 0 and event == j:
-                    leads, teamwork = (
-                        _chance_to_lead(line, now, chances[row], server, j),
-                        line.stations[j].teamwork,
-                    )
-                    speeds[into, j] += chance * rate * (leads + (1 - leads) * teamwork)
-                    if len(times):
-                        working[server, j] += chance * (1.0 if teamwork > 0 else leads)
-                elif chance * rate > 0:
-                    speeds[into, event] += chance * rate
+                leads = _chance_to_lead(line, now, chances[row], server, j) if event == j else 1.0
+                teamwork = line.stations[j].teamwork if line.has_frictions else 1.0
+                speeds[into, event] += chance * rate * (leads + (1 - leads) * teamwork)
+                if len(times) and event == j:
+                    working[server, j] += chance * (rate > 0) * (1.0 if teamwork > 0 else leads)
 
 
 @inlined
 def _chance_to_lead(line: LineRecord, now: Moment, chances: Array, server: int, j: int) -> float:
     """Under full teamwork everyone does."""
     leads = 1.0
-    if line.stations[j].teamwork < 1:
+    if line.has_frictions and line.stations[j].teamwork < 1:
         for other in range(len(line.rates)):
             if outranks(line, other, server, j) and is_at(line, now.state, other, j):
                 leads *= max(1 - chances[other, j + 1], 0.0)

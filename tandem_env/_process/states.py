@@ -30,7 +30,7 @@ class StateSpace:
             self.states = np.hstack([counts.repeat(len(rests), axis=0), np.tile(rests, (len(counts), 1))])
         self.block = len(rests)  # the states that share their counts
         self.cross_section = len(self.states) / (ceiling(max(layout.buffers), False) + 1)
-        self.operating = operating_in(self._blank.stations, self.states)
+        self.operating = operating_in(self._blank, self.states)
         self._strides = np.append(np.cumprod(ceiling(buffers[:0:-1], False) + 1)[::-1], 1)
         self._keys = self._key(counts)
         self._offsets = _rest_offsets(layout)

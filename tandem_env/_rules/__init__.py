@@ -19,9 +19,9 @@ from tandem_env._rules.events import (
     server_clock,
     station_clock,
 )
-from tandem_env._rules.layout import Assignment, Layout, State
+from tandem_env._rules.layout import Assignment, Layout, State, blank_record
 from tandem_env._rules.masks import joint_masks, mark_allowed, mark_joint, server_masks
-from tandem_env._rules.record import ARRIVE, FINISH, SWITCH, LineRecord, Moment, blank_record, in_ticks
+from tandem_env._rules.record import ARRIVE, FINISH, SWITCH, LineRecord, Moment, in_ticks
 
 __all__ = [
     "ARRIVE",

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from tandem_env._support import Array, compilable, compiled, inlined
+from tandem_env._rules.record import LineRecord, Moment
+from tandem_env._support import Array, compilable, compiled
 
 
 @compilable
@@ -44,24 +45,27 @@ def is_down(station: Any, state: Array) -> Any:
     return (station.flag > 0) & (state[station.flag] == 1)
 
 
-@inlined
-def mark_operating(stations: Array, state: Array, operating: Array) -> None:
+@compilable
+def mark_operating(line: LineRecord, now: Moment) -> None:
     """A station operates if it has a job to work on, and is neither blocked nor down."""
     blocked = False
-    for j in range(len(stations) - 1, 0, -1):
-        operating[j] = (state[j - 1] > 0) & (not blocked) & (not is_down(stations[j], state))
-        blocked = state[j - 1] == ceiling(stations[j - 1].buffer, blocked)
-    operating[0] = (not blocked) & (not is_down(stations[0], state))
+    for j in range(len(line.stations) - 1, 0, -1):
+        now.operating[j] = (now.state[j - 1] > 0) & (not blocked)
+        blocked = now.state[j - 1] == ceiling(line.stations[j - 1].buffer, blocked)
+    now.operating[0] = not blocked
+    if line.has_frictions:
+        for event in line.events[len(line.stations) :][: line.clocks - len(line.rates)]:
+            now.operating[event.station] &= not is_down(line.stations[event.station], now.state)
 
 
-def operating_in(stations: Array, states: Array) -> Array:
+def operating_in(line: LineRecord, states: Array) -> Array:
     """(states, N): which stations operate."""
-    operating = np.empty((len(states), len(stations)), bool)
-    _mark_all(stations, np.ascontiguousarray(states, np.int32), operating)
+    operating = np.empty((len(states), len(line.stations)), bool)
+    _mark_all(line, np.ascontiguousarray(states, np.int32), operating)
     return operating
 
 
 @compiled
-def _mark_all(stations: Array, states: Array, operating: Array) -> None:
+def _mark_all(line: LineRecord, states: Array, operating: Array) -> None:
     for row in range(len(states)):
-        mark_operating(stations, states[row], operating[row])
+        mark_operating(line, Moment(states[row], operating[row]))

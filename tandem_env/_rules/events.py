@@ -8,22 +8,24 @@ from typing import Any
 
 from tandem_env._rules.blocking import is_down
 from tandem_env._rules.record import ARRIVE, FINISH, LineRecord, Moment
-from tandem_env._support import Array, inlined
+from tandem_env._support import Array, compilable, inlined
 
 
-@inlined
+@compilable
 def post_of(line: LineRecord, state: Array, server: int) -> Any:
     """Where a server is, as in an assignment. One on the move still counts as being where it left."""
     return state[len(line.stations) - 1 + server]
 
 
-@inlined
+@compilable
 def is_at(line: LineRecord, state: Array, server: int, j: int) -> Any:
     """If moves take no time, a server is wherever it is sent."""
-    return not line.has_moves or post_of(line, state, server) == j + 1
+    if line.has_frictions and line.has_moves:
+        return post_of(line, state, server) == j + 1
+    return True
 
 
-@inlined
+@compilable
 def outranks(line: LineRecord, other: int, server: int, j: int) -> Any:
     """Of two servers at work on a station, the faster leads, and on a tie the first."""
     theirs, own = line.rates[other, j], line.rates[server, j]
@@ -53,7 +55,7 @@ def server_clock(line: LineRecord, now: Moment, assignment: Array, server: int) 
     return event, rate * (station > 0)
 
 
-@inlined
+@compilable
 def station_clock(line: LineRecord, now: Moment, number: int) -> tuple[int, float]:
     """A station that is up can break, whether it is worked or not, and one that is down is repaired."""
     event = len(line.stations) + number - len(line.rates)
@@ -63,12 +65,12 @@ def station_clock(line: LineRecord, now: Moment, number: int) -> tuple[int, floa
 
 @inlined
 def clock(line: LineRecord, now: Moment, assignment: Array, number: int) -> tuple[int, float]:
-    if number < len(line.rates):
-        return server_clock(line, now, assignment, number)
-    return station_clock(line, now, number)
+    if line.has_frictions and number >= len(line.rates):
+        return station_clock(line, now, number)
+    return server_clock(line, now, assignment, number)
 
 
-@inlined
+@compilable
 def happen(line: LineRecord, state: Array, number: int) -> None:
     """Change the state by one event."""
     event, gaps = line.events[number], len(line.stations) - 1

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tandem_env._rules.blocking import ceiling
+from tandem_env._rules.record import ARRIVE, EVENT, FINISH, STATION, SWITCH, LineRecord
 from tandem_env._support import as_list, pickled_part, shown, whole_number
 
 State = tuple[int, ...]
@@ -83,3 +84,26 @@ class Layout(NamedTuple):
                 )
             entries[k] = int(entries[k])
         return tuple(entries)
+
+
+@lru_cache(maxsize=256)
+def blank_record(layout: Layout, servers: int) -> LineRecord:
+    """All that follows from the layout alone. It is shared, so copy an array before changing it."""
+    stations = np.zeros(layout.gaps + 1, STATION)
+    stations["buffer"][:-1], stations["teamwork"] = layout.buffers, 1
+    stations["flag"][list(layout.breakable)] = range(layout.first_flag, layout.width)
+    events = [(FINISH, j, 0) for j in range(len(stations))] + [(SWITCH, j, 0) for j in layout.breakable]
+    arrivals = np.zeros((servers, len(stations)), np.int64)
+    for server, posts in enumerate(layout.posts):
+        for post in posts if len(posts) > 1 else ():
+            arrivals[server, post - 1] = len(events)
+            events.append((ARRIVE, post - 1, server))
+    return LineRecord(
+        np.zeros(arrivals.shape),
+        stations,
+        np.array(events, EVENT),
+        arrivals,
+        clocks=servers + len(layout.breakable),
+        has_moves=bool(layout.posts),
+        has_frictions=True if layout.choices else None,
+    )

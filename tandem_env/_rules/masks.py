@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from tandem_env._support import Array, compilable, compiled, inlined
+from tandem_env._support import Array, compilable, compiled
 
 
-@inlined
+@compilable
 def mark_allowed(rates: Array, has_moves: bool, operating: Array, allowed: Array) -> None:
     """(M, N + 1): the operating stations that a server is trained for, or idle if there is none.
 

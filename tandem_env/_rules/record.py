@@ -1,11 +1,9 @@
 """A line and a state as the rules take them. Servers and stations are indexed from 0."""
 
-from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from tandem_env._rules.layout import Layout
 from tandem_env._support import Array
 
 STATION = np.dtype(
@@ -37,6 +35,7 @@ class LineRecord(NamedTuple):
         events: all that can happen, of `EVENT`, kind by kind. Event j is a completion at station j.
         arrivals: (M, N), the number of each arrival among the events; 0 if there is no such event.
         clocks: one for each server, and then one for each station that can break.
+        has_frictions: `None` on the paper's line. The compiler knows that, so testing it is free.
     """
 
     rates: Array
@@ -45,7 +44,7 @@ class LineRecord(NamedTuple):
     arrivals: Array
     clocks: int
     has_moves: bool
-    has_frictions: bool
+    has_frictions: Literal[True] | None
 
 
 class Moment(NamedTuple):
@@ -53,29 +52,6 @@ class Moment(NamedTuple):
 
     state: Array
     operating: Array
-
-
-@lru_cache(maxsize=256)
-def blank_record(layout: Layout, servers: int) -> LineRecord:
-    """All that follows from the layout alone. It is shared, so copy an array before changing it."""
-    stations = np.zeros(layout.gaps + 1, STATION)
-    stations["buffer"][:-1], stations["teamwork"] = layout.buffers, 1
-    stations["flag"][list(layout.breakable)] = range(layout.first_flag, layout.width)
-    events = [(FINISH, j, 0) for j in range(len(stations))] + [(SWITCH, j, 0) for j in layout.breakable]
-    arrivals = np.zeros((servers, len(stations)), np.int64)
-    for server, posts in enumerate(layout.posts):
-        for post in posts if len(posts) > 1 else ():
-            arrivals[server, post - 1] = len(events)
-            events.append((ARRIVE, post - 1, server))
-    return LineRecord(
-        np.zeros(arrivals.shape),
-        stations,
-        np.array(events, EVENT),
-        arrivals,
-        clocks=servers + len(layout.breakable),
-        has_moves=bool(layout.posts),
-        has_frictions=bool(layout.choices),
-    )
 
 
 def in_ticks(line: LineRecord, tick_rate: float) -> LineRecord:

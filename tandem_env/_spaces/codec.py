@@ -149,6 +149,20 @@ class Codec:
 
     def masks(self, operating: Array) -> Array:
         """Fresh boolean masks: (states, actions) when joint, else (states, M, N + 1)."""
+        if self._joint_masks is not None:
+            numbers: Array = operating @ (1 << np.arange(self.line.n_stations))
+            return self._joint_masks.take(numbers, axis=0)
+        return self._masks(operating)
+
+    @cached_property
+    def _joint_masks(self) -> Array | None:
+        """For each set of operating stations, read as a binary number, if the table is small."""
+        stations = self.line.n_stations
+        if not self.joint or 2**stations * self.joint_actions > 2**20:
+            return None
+        return self._masks(np.arange(2**stations)[:, None] >> np.arange(stations) & 1 == 1)
+
+    def _masks(self, operating: Array) -> Array:
         allowed = server_masks(self.record.rates, self.record.has_moves, operating)
         return joint_masks(allowed) if self.joint else allowed
 

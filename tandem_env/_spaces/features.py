@@ -3,7 +3,7 @@
 import numpy as np
 
 from tandem_env._rules import Layout, LineRecord, Moment, ceiling, post_of
-from tandem_env._support import Array, compiled, inlined
+from tandem_env._support import Array, compilable, compiled
 
 
 def count_features(layout: Layout) -> int:
@@ -25,7 +25,7 @@ def read_features(layout: Layout, seen: Array) -> Array:
     return np.hstack([seen[:, :gaps] * ceiling(np.array(layout.buffers), False), posts + 1, flags])
 
 
-@inlined
+@compilable
 def write_features(line: LineRecord, now: Moment, seen: Array) -> None:
     stations = len(line.stations)
     for k in range(stations - 1):

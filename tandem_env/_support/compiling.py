@@ -23,7 +23,7 @@ def compiled(function: _Function, *, makes_arrays: bool = False) -> _Function:
 
     It may make no arrays. So it counts no references, and taking a row of an array is free.
     """
-    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    if numba.config.DISABLE_JIT:
         return function
     loop = Loop(function, makes_arrays)
     with suppress(RuntimeError):  # a read-only install and a read-only home

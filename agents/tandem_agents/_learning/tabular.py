@@ -12,7 +12,7 @@ import numpy as np
 from tandem_agents._learning.settings import Settings
 from tandem_env import Line, TooLargeError
 from tandem_env._envs import Task, TickList, all_situations, list_ticks, listed_event
-from tandem_env._support import Array, compiled, inlined
+from tandem_env._support import Array, compilable, compiled
 
 MAX_TABLE = 100_000_000
 _STEPS_PER_CALL = 2_000_000
@@ -116,7 +116,7 @@ def _learn(
     return average
 
 
-@inlined
+@compilable
 def _best_two(values: Array, first: int, last: int, best: int) -> tuple[int, float]:
     """The best entry, which on a tie stays `best`, and the next highest value."""
     top, second = values[best], -np.inf
@@ -127,7 +127,7 @@ def _best_two(values: Array, first: int, last: int, best: int) -> tuple[int, flo
     return best, second
 
 
-@inlined
+@compilable
 def _step(world: _World, state: int, entry: int, draw: float) -> tuple[int, float]:
     """The next state and the reward."""
     event = listed_event(world.ticks, entry, draw)

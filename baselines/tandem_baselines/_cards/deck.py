@@ -100,13 +100,11 @@ def rule_checks(rule: CardRule) -> list[Check]:
 
 
 @inlined
-def _is_taken(deck: Playing, state: Array, assignment: Array, turn: int, j: int) -> bool:
+def _is_taken(line: LineRecord, servers: Array, state: Array, assignment: Array, turn: int, j: int) -> bool:
     """Without move times nobody has a place until their turn, so only earlier cards count."""
-    line, taken = deck.line, False
-    for other in range(len(deck.servers) if line.has_moves else turn):
-        place = (
-            post_of(line, state, deck.servers[other]) if line.has_moves else assignment[deck.servers[other]]
-        )
+    taken = False
+    for other in range(len(servers) if line.has_moves else turn):
+        place = post_of(line, state, servers[other]) if line.has_moves else assignment[servers[other]]
         taken |= (other != turn) & (place == j + 1)
     return taken
 
@@ -125,9 +123,9 @@ def _can_stay(line: LineRecord, now: Moment, server: int, j: int) -> bool:
 def holds(deck: Playing, now: Moment, assignment: Array, turn: int, check: Any) -> bool:
     line, j, server = deck.line, check.station, deck.servers[turn]
     test, opposite = check.kind & ~1, check.kind & 1 == 1
-    if test == READY:
-        found = now.operating[j]
-    elif test == AT_LEAST:
+    if test == READY:  # by far the commonest
+        return bool(now.operating[j] != opposite)
+    if test == AT_LEAST:
         found = count_waiting(line.stations, now.state, j) >= check.level + opposite
     elif test == HAS_JOB:
         found = has_job(line.stations, now.state, j)
@@ -136,7 +134,7 @@ def holds(deck: Playing, now: Moment, assignment: Array, turn: int, check: Any) 
     elif test == DOWN:
         found = is_down(line.stations[j], now.state)
     elif test == TAKEN:
-        found = _is_taken(deck, now.state, assignment, turn, j)
+        found = _is_taken(deck.line, deck.servers, now.state, assignment, turn, j)
     elif test == HERE:
         found = is_at(line, now.state, server, j)
     else:

@@ -94,7 +94,7 @@ def _fill_gains(
     deck: Playing, sample: _Sample, turn: int, choices: Array, worths: Array, gains: Array
 ) -> None:
     """Without move times, later cards can depend on this worker's choice, so they are played again."""
-    others_react = deck.line.has_frictions and not deck.line.has_moves
+    others_react = bool(deck.line.has_frictions) and not deck.line.has_moves
     for row in range(len(sample.states)):
         now, assignment = Moment(sample.states[row], sample.operating[row]), sample.assignments[row]
         for choice in choices:

@@ -18,7 +18,7 @@ import numpy as np
 from tandem_env._model import find_prices, new_tableau
 from tandem_env._process import StateSpace
 from tandem_env._rules import LineRecord
-from tandem_env._support import Array, compiled, inlined
+from tandem_env._support import Array, compilable, compiled
 
 
 class Search(NamedTuple):
@@ -56,14 +56,14 @@ def new_search(space: StateSpace, line: LineRecord, tolerance: float, threads: i
     return Search(line, space.states, space.operating, space.successors, bound, tolerance, threads, *guess)
 
 
-@inlined
+@compilable
 def _exact_sum(first: float, second: float) -> tuple[float, float]:
     total = first + second
     part = total - first
     return total, (first - (total - part)) + (second - part)
 
 
-@inlined
+@compilable
 def event_worth(values: Array, state: Any, successor: Any, event: int) -> float:
     rise, error = _exact_sum(values[0, successor], -values[0, state])
     worth: float = (rise + (event == 0)) + (error + (values[1, successor] - values[1, state]))
@@ -88,7 +88,7 @@ def fill_priced_values(states: Array, prices: Array, values: Array) -> None:
             values[0, state] -= states[state, k] * prices[k + 1]
 
 
-@inlined
+@compilable
 def add_to_value(values: Array, state: int, correction: float) -> None:
     total, error = _exact_sum(values[0, state], correction)
     values[0, state], values[1, state] = _exact_sum(total, error + values[1, state])

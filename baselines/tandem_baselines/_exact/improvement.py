@@ -7,7 +7,7 @@ import numpy as np
 from tandem_baselines._exact.bellman import Search, event_worth
 from tandem_baselines._policies import Matching, best_assignment, new_matching
 from tandem_env._rules import LineRecord, Moment, server_clock, station_clock
-from tandem_env._support import Array, compilable, compiled, in_parts, inlined
+from tandem_env._support import Array, compilable, compiled, in_parts
 
 _ROUNDING = 1e-15
 _SIDE_BY_SIDE = 128  # states, so that the loops over them use vector instructions
@@ -50,7 +50,7 @@ def _margin(tolerance: float, throughput: float, servers: int) -> float:
     return 0.01 * tolerance * max(throughput, 0.0) / servers
 
 
-@inlined
+@compilable
 def _worth(search: Search, row: int, event: int) -> float:
     """An event that cannot happen is worth -inf."""
     successor = search.successors[row, event]
@@ -92,7 +92,7 @@ def improve_each_server(
     return low, high * (1 + len(rates) * _ROUNDING), changes
 
 
-@inlined
+@compilable
 def _weigh_stations(rates: Array, held: Array, count: int, block: Block) -> None:
     """For one server. On a tie the later station is best."""
     sums = block.sums[0]
@@ -134,7 +134,7 @@ def _improve_jointly(
     return low, high, changes
 
 
-@inlined
+@compilable
 def _servers_gain(line: LineRecord, now: Moment, assignment: Array, worths: Array) -> tuple[float, float]:
     """With the sum of its terms' sizes, for the rounding."""
     gain = size = 0.0

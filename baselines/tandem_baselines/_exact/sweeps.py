@@ -31,7 +31,8 @@ def _describe(search: Search, chain: Chain, row: int) -> None:
     for number in range(line.clocks):
         event, rate = clock(line, now, search.assignments[row], number)
         targets[number] = search.successors[row, event] if rate else 0
-        if number == len(line.rates) - 1 and total + rate == 0 and _has_work(now.operating):
+        is_last_server = number == len(line.rates) - 1
+        if line.has_frictions and is_last_server and total + rate == 0 and _has_work(now.operating):
             # Servers that all wait might wait for ever. A jump back to the state lets a sweep pass on.
             targets[number], rate = row, search.bound
         chances[number], total = rate, total + rate
@@ -115,7 +116,7 @@ def correct_by_time(values: Array, sums: Array, times: Array) -> float:
     return error
 
 
-@inlined
+@compilable
 def _last_rise(sums: Array) -> float:
     rise = 0.0
     for state in range(sums.shape[1]):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tandem_env._rules import LineRecord, post_of
-from tandem_env._support import Array, compilable, inlined
+from tandem_env._support import Array, compilable
 
 _SERVER = np.dtype((np.record, [("outside", float), ("extra", float), ("dual", float)]))
 _PLACE = np.dtype(
@@ -30,7 +30,7 @@ def new_matching(line: LineRecord) -> Matching:
     return Matching(np.empty(len(line.rates), _SERVER), np.empty(max(line.rates.shape) + 1, _PLACE))
 
 
-@inlined
+@compilable
 def best_assignment(
     line: LineRecord, state: Array, worths: Array, margin: float, assignment: Array, matching: Matching
 ) -> float:
@@ -52,7 +52,7 @@ def best_assignment(
     return gain + _match_leaders(line.rates, worths, matching.servers, matching.places, assignment)
 
 
-@inlined
+@compilable
 def _as_helper(line: LineRecord, worths: Array, margin: float, server: int, j: int) -> float:
     """What helping there gains, or -1 if the server had better not."""
     whole = line.rates[server, j] * worths[j]
@@ -60,7 +60,7 @@ def _as_helper(line: LineRecord, worths: Array, margin: float, server: int, j: i
     return gain
 
 
-@inlined
+@compilable
 def _help_anywhere(line: LineRecord, worths: Array, margin: float, server: int) -> tuple[float, int]:
     best, place = -1.0, 0
     for j in range(len(line.stations) - 1, -1, -1):
@@ -69,7 +69,7 @@ def _help_anywhere(line: LineRecord, worths: Array, margin: float, server: int) 
     return best, place
 
 
-@inlined
+@compilable
 def _help_or_move(
     line: LineRecord, worths: Array, margin: float, server: int, post: int
 ) -> tuple[float, int]:
@@ -83,7 +83,7 @@ def _help_or_move(
     return best, place
 
 
-@inlined
+@compilable
 def _extra_as_leader(rates: Array, worths: Array, servers: Array, server: int, j: int) -> float:
     """Over its outside option. With more servers than stations, the further places earn nothing."""
     if j >= rates.shape[1]:
@@ -92,7 +92,7 @@ def _extra_as_leader(rates: Array, worths: Array, servers: Array, server: int, j
     return extra
 
 
-@inlined
+@compilable
 def _lead_where_they_are(
     line: LineRecord, state: Array, worths: Array, servers: Array, assignment: Array
 ) -> float:
@@ -135,7 +135,7 @@ def _match_leaders(rates: Array, worths: Array, servers: Array, places: Array, a
     return gain
 
 
-@inlined
+@compilable
 def _nearest_place(rates: Array, worths: Array, servers: Array, places: Array, here: int) -> int:
     """Extend the paths through the holder of this place, and shift the duals by the step to the next."""
     places[here].reached, server, step, nearest = True, places[here].holder, np.inf, _NOBODY

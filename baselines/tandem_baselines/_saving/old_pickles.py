@@ -16,7 +16,7 @@ def _line_with(rates: Array, frictions: Array | None, buffers: Any = 0) -> Line:
     if frictions is None:
         return Line(rates, buffers)
     moves, ups, repairs = ([1 / rate if rate else None for rate in row] for row in frictions[1:4].tolist())
-    return Line(rates, buffers, frictions[0], moves if moves[0] else 0, ups, repairs)
+    return Line(rates, buffers, frictions[0], [time or 0 for time in moves], ups, repairs)
 
 
 def _lists(stations: Array) -> Any:

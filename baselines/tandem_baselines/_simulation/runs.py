@@ -7,7 +7,7 @@ import numpy as np
 from tandem_baselines._policies import decide
 from tandem_baselines._simulation.work import draw_work
 from tandem_env._rules import LineRecord, Moment, clock, happen, mark_operating
-from tandem_env._support import Array, compiled, inlined
+from tandem_env._support import Array, compilable, compiled, inlined
 
 _SIMULTANEOUS = 1e-12  # completions this close, as a part of the time to them, are one event
 
@@ -66,12 +66,12 @@ class Race(NamedTuple):
     due: Array
 
 
-@inlined
+@compilable
 def _is_running(runs: Runs, run: int, window: Window) -> bool:
     return bool(runs.departures[run] < window.last and not runs.stalled[run])
 
 
-@inlined
+@compilable
 def _time_to_next(remaining: Array, race: Race) -> float:
     """Fill in when each event is due, and return the soonest."""
     wait = np.inf
@@ -82,7 +82,7 @@ def _time_to_next(remaining: Array, race: Race) -> float:
     return wait
 
 
-@inlined
+@compilable
 def _last_due(race: Race, before: int) -> int:
     """Last station first: each completion then leaves the earlier ones operating."""
     last = 0
@@ -184,7 +184,7 @@ def _take_turns(
             if not _is_running(runs, run, window):
                 continue
             now, assignment = Moment(runs.states[run], log.operating[logged]), log.assignments[logged]
-            mark_operating(world.line.stations, now.state, now.operating)
+            mark_operating(world.line, now)
             decide(program, now, assignment)
             _line_up(world.line, now, assignment, race, totals)
             for k in range(len(now.state)):

@@ -21,7 +21,7 @@ from tandem_env import Line
 from tandem_env._model import layout_of, operating_flags, record_of
 from tandem_env._process import Decisions, event_rates, joined, state_space
 from tandem_env._rules import State, happen
-from tandem_env._support import Array, whole_number
+from tandem_env._support import Array, for_these_types, whole_number
 
 _MOST_TABULATED_STATES = 100_000
 _QUIET_EVENTS = 500  # after so many moves and breakdowns with no job finished, look for a stall
@@ -41,6 +41,7 @@ class Simulator:
         self._line, self._decide = line, decider(line, policy)
         self._race = new_race(len(world.work))
         self._use = TimeUse(line)
+        self._step: Any = None
 
     def advance(self, window: Window, events: int | None = None) -> bool:
         """Give each run up to so many events; false once all have stalled or passed the window."""
@@ -55,16 +56,21 @@ class Simulator:
         return self._use
 
     def _advance(self, window: Window, events: int) -> None:
-        visited, decided, times = [], [], np.zeros((events, len(self.runs.states)))
-        for waits in times:
-            states = self.runs.states.copy()
-            decisions, speeds = self._ask(states)
-            table = Table(speeds, _NO_SUCCESSORS, np.arange(len(states)), waits)
-            advance_by_table(self.runs, self._world, table, self._race, window, 1, self._random)
-            visited.append(states)
+        count, visited, decided, times = len(self.runs.states), [], [], []
+        table = Table(
+            np.empty((count, len(self._world.work))), _NO_SUCCESSORS, np.arange(count), np.empty(count)
+        )
+        arguments = self.runs, self._world, table, self._race, window, 1, self._random
+        self._step = self._step or for_these_types(advance_by_table, *arguments)
+        for _ in range(events):
+            visited.append(self.runs.states.copy())
+            decisions, table.speeds[:] = self._ask(visited[-1])
+            table.times[:] = 0
+            self._step(*arguments)
             decided.append(decisions)
+            times.append(table.times.copy())
         states = np.concatenate(visited)
-        self._use.add(states, operating_flags(self._line, states), joined(decided), times.ravel())
+        self._use.add(states, operating_flags(self._line, states), joined(decided), np.concatenate(times))
 
     def _ask(self, states: Array) -> tuple[Decisions, Array]:
         operating = operating_flags(self._line, states)

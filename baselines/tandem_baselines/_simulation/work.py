@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tandem_env._support import Array, as_list, inlined, is_number, one_of, shown
+from tandem_env._support import Array, as_list, compilable, is_number, one_of, shown
 
 SERVICES = ("exponential", "deterministic", "gamma", "lognormal")
 Service = str | Sequence[str]
@@ -39,7 +39,7 @@ def work_table(stations: int, service: Service, cv: Variation) -> Array:
     return table
 
 
-@inlined
+@compilable
 def draw_work(distribution: Any, random: np.random.Generator) -> float:
     kind, shape = distribution["kind"], distribution["shape"]
     work: float = 1.0

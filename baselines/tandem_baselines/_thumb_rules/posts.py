@@ -10,7 +10,7 @@ from tandem_baselines._thumb_rules.priorities import ranked
 from tandem_env import Line
 from tandem_env._model import checked_line, record_of
 from tandem_env._rules import LineRecord, Moment, is_at, post_of, server_clock
-from tandem_env._support import Array, inlined, matrix_of, pickled_part
+from tandem_env._support import Array, compilable, matrix_of, pickled_part
 
 _MOST_NODES = 300  # a limit on work and not on time, so that every machine finds the same posts
 _MOST_SKILLS = 1200  # beyond this, only each station's fastest servers are considered
@@ -69,7 +69,7 @@ def _stay(program: Staying, now: Moment, assignment: Array) -> None:
             assignment[server] = _where_it_adds_most(program, now, assignment, server)
 
 
-@inlined
+@compilable
 def _where_it_adds_most(program: Staying, now: Moment, assignment: Array, server: int) -> int:
     """On a tie it keeps its place, or else takes the later station."""
     line, most, choice = program.line, -1.0, 0

@@ -101,7 +101,7 @@ def fill_worths(line: LineRecord, values: ValueFunction, notes: Notes, state: Ar
             worths[number] = slope[places[event.station]] - (slope[here] if here >= 0 else 0.0)
 
 
-@inlined
+@compilable
 def embed(basis: Basis, state: Array, z: Array) -> None:
     gaps, walkers = len(basis.scales), len(basis.places)
     for entry in range(len(z)):
@@ -116,12 +116,12 @@ def embed(basis: Basis, state: Array, z: Array) -> None:
         z[len(z) - flag] = state[len(state) - flag]
 
 
-@inlined
+@compilable
 def counts_around(basis: Basis, state: Array, j: int) -> tuple[int, int]:
     return state[j - 1] if j > 0 else 0, state[j] if j < len(basis.scales) else 0
 
 
-@inlined
+@compilable
 def between_knots(basis: Basis, j: int, count: int) -> tuple[int, float]:
     """The knot below the count before station j, and the next one's weight. Past an end it runs on."""
     knots, last = basis.knots[j], basis.sizes[j] - 1
@@ -131,7 +131,7 @@ def between_knots(basis: Basis, j: int, count: int) -> tuple[int, float]:
     return below, (count - knots[below]) / (knots[below + 1] - knots[below]) if last else 0.0
 
 
-@inlined
+@compilable
 def _quadratic_change(scales: Array, quadratic: Array, slope: Array, j: int) -> float:
     """With a completion at station j."""
     before, after = max(j - 1, 0), min(j, len(scales) - 1)
@@ -141,7 +141,7 @@ def _quadratic_change(scales: Array, quadratic: Array, slope: Array, j: int) -> 
     return change - float(fall * rise * quadratic[before, after])
 
 
-@inlined
+@compilable
 def _add_tables(values: ValueFunction, notes: Notes, state: Array, worths: Array) -> None:
     """A completion changes only two counts, so most tables give what they gave last time."""
     basis = values.basis

@@ -18,7 +18,7 @@ from tandem_baselines._values.form import Notes, ValueFunction, fill_worths, new
 from tandem_env import Line
 from tandem_env._model import record_of
 from tandem_env._rules import ARRIVE, LineRecord, Moment, is_at, server_clock
-from tandem_env._support import Array, inlined, pickled_part
+from tandem_env._support import Array, compilable, pickled_part
 
 
 class Greedy(NamedTuple):
@@ -71,7 +71,7 @@ def _greedy(program: Greedy, now: Moment, assignment: Array) -> None:
         _keep_work_going(line, now, worths, assignment)
 
 
-@inlined
+@compilable
 def _choose_alone(rates: Array, operating: Array, worths: Array, assignment: Array) -> None:
     """Each server's first best station. A NaN is never best, so these loops need no branch."""
     for j in range(len(operating)):
@@ -84,7 +84,7 @@ def _choose_alone(rates: Array, operating: Array, worths: Array, assignment: Arr
         assignment[server] = choice
 
 
-@inlined
+@compilable
 def _lean_to(line: LineRecord, usual: Array, caution: float, worths: Array) -> None:
     for number in range(len(line.stations), len(line.events)):
         event = line.events[number]
@@ -93,7 +93,7 @@ def _lean_to(line: LineRecord, usual: Array, caution: float, worths: Array) -> N
             worths[number] += lean if usual[event.server] == event.station + 1 else -lean
 
 
-@inlined
+@compilable
 def _keep_work_going(line: LineRecord, now: Moment, worths: Array, assignment: Array) -> None:
     """If nobody works, one who can does, or else one goes to where there is work. So it never stalls."""
     moving, most, who, where = False, -np.inf, -1, 0

@@ -61,7 +61,7 @@ def _with_neighbours(line: LineRecord, met: Array, random: np.random.Generator) 
     _apply(
         line,
         states,
-        operating_in(line.stations, met),
+        operating_in(line, met),
         rows,
         choices[random.integers(len(choices), size=len(rows))],
     )

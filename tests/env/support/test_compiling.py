@@ -4,9 +4,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import tandem_env
+from tandem_env._support import compilable, compiled
 
 OPERATING = "import tandem_env; print(tandem_env.preset('paper').operating((0, 0)))"
 EMPTY_LINE = "(True, False, False)\n"
@@ -43,6 +45,23 @@ def test_a_change_in_another_file_reaches_compiled_code(install):
         (room / "inner.py").write_text(start_of_file + f"@inlined\ndef number(): return {number}")
         assert output(script, install) == expected
     assert len(list(install.glob("cache/*/outer.answer*"))) == 1
+
+
+@compilable
+def _corners(table, row):
+    return table[row, 0] + 10 * table[row, -1] + 100 * table[-1][row]
+
+
+@compiled
+def _fill_corners(table, found):
+    for row in range(len(found)):
+        found[row] = _corners(table, row)
+
+
+def test_compiled_code_indexes_as_python_does():
+    table, found = np.array([[1, 2, 3], [4, 5, 6]]), np.zeros(2)
+    _fill_corners(table, found)
+    assert found.tolist() == [431, 564] == [_corners(table, row) for row in (0, 1)]
 
 
 def test_first_runs_at_once_and_a_damaged_cache(install):
