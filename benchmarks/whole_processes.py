@@ -68,7 +68,7 @@ def compilation() -> Rows:
             )
         return first - second
 
-    for work, repeats in (("solve", 5), ("plan shop", 2), ("plan plant", 2)):
+    for work, repeats in (("solve", 5), ("plan shop", 1), ("plan plant", 1)):
         times = [[compiling(work.split(), release) for release in (False, True)] for _ in range(repeats)]
         us, them = map(median, zip(*times, strict=True))
         yield [

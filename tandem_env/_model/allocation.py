@@ -102,5 +102,5 @@ def _allocate_with_scipy(
 def allocate(rates: Array) -> tuple[float, Array, Array]:
     """The bound, shares and prices of the paper's line."""
     tableau = new_tableau(rates)
-    bound = find_prices(rates, *tableau)
+    bound = find_prices(rates, tableau)
     return bound, shares_in(tableau, rates), tableau.prices

@@ -27,8 +27,9 @@ def new_tableau(rates: Array) -> Tableau:
 
 
 @compiled
-def find_prices(rates: Array, table: Array, basis: Array, prices: Array) -> float:
+def find_prices(rates: Array, tableau: Tableau) -> float:
     """Fill in the prices, and return the bound. That comes from the prices, so rounding cannot lower it."""
+    table, basis, prices = tableau
     _set_up(rates, table, basis)
     _pivot_to_the_optimum(table, basis)
     total = bound = 0.0

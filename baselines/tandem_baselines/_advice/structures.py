@@ -55,7 +55,7 @@ def structure_bounds(rates: Array, masks: Array) -> Array:
 @compiled
 def _fill_bounds(candidates: Array, tableau: Tableau, bounds: Array) -> None:
     for place in range(len(bounds)):
-        bounds[place] = find_prices(candidates[place], *tableau)
+        bounds[place] = find_prices(candidates[place], tableau)
 
 
 def best_throughput(

@@ -73,7 +73,7 @@ def event_worth(values: Array, state: Any, successor: Any, event: int) -> float:
 def priced_values(states: Array, rates: Array) -> tuple[Array, float]:
     """The values under which each completion is worth its price in the paper's LP, and that LP's bound."""
     values, tableau = np.empty((2, len(states))), new_tableau(rates)
-    bound = find_prices(rates, *tableau)
+    bound = find_prices(rates, tableau)
     fill_priced_values(states, tableau.prices, values)
     return values, bound
 

@@ -184,7 +184,7 @@ def _first_rounds(
         for i, j in np.ndindex(rates.shape):
             rates[i, j] = candidates[place, i, j]
         search.assignments[:], search.changed[:] = 0, True
-        bound = find_prices(rates, *tableau)
+        bound = find_prices(rates, tableau)
         fill_priced_values(search.states, tableau.prices, search.values)
         low, high, _, _ = _quick_rounds(search, chain, sums, block, bound, ROUNDS_TO_NARROW, sweeps, best)
         if high - low <= search.tolerance * low:
