@@ -143,6 +143,10 @@ def long_run(line, chances):
     return dict(zip(index, chain[0], strict=True)), chain[0] @ rewards
 
 
+def throughput(line, policy):
+    return long_run(line, lambda state: {policy(state): 1.0})[1]
+
+
 def capacity(rates):
     servers, stations = np.shape(rates)
     work = np.hstack([*(-np.diag(row) for row in rates), np.ones((stations, 1))])

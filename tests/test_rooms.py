@@ -1,6 +1,7 @@
 """The checks behind `make lint` notice what they are there for, and pickles name no room."""
 
 import base64
+import inspect
 import json
 import os
 import pickle
@@ -13,7 +14,9 @@ from pathlib import Path
 
 import pytest
 
+import tandem_agents
 import tandem_baselines as baselines
+import tandem_env
 from tandem_agents import TandemFlexVecEnv, score, train
 from tandem_env import TandemFlexEnv, TandemFlexVectorEnv, capacity, preset
 
@@ -82,3 +85,14 @@ def test_zips_name_public_paths(algo, tmp_path):
     assert b"tandem_agents" in packed
     assert not PRIVATE_PATH.findall(packed)
     assert score(preset("paper"), type(model).load(tmp_path / "model.zip")) == score(preset("paper"), model)
+
+
+@pytest.mark.parametrize("package", [tandem_env, baselines, tandem_agents])
+def test_the_source_of_every_public_name_can_be_shown(package):
+    for name in package.__all__:
+        if callable(thing := getattr(package, name)):
+            assert re.search(rf"(?m)^(class|def) {name}\b", inspect.getsource(thing))
+            assert thing.__module__ == package.__name__
+            for protocol in (2, 5):
+                assert pickle.loads(packed := pickle.dumps(thing, protocol)) is thing
+                assert not PRIVATE_PATH.findall(packed)

@@ -61,6 +61,7 @@ class Batch:
         """The state that a reset asks for, or in a family any line. Bad ones are refused here."""
         if self._lines is None:
             return self.task.first_state(options)
+        self.task.check_reset(options)
         if (options or {}).get("state") is not None:
             raise ValueError("the copies have different lines, so they cannot share a state; leave it out")
         line = (options or {}).get("line")

@@ -1,18 +1,20 @@
 """`TandemFlexFamily-v0`: the same environments, with a new line of a family at each reset."""
 
-from collections.abc import Iterator, Mapping
+import inspect
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 
 from tandem_env._envs.scalar import TandemFlexEnv
-from tandem_env._envs.task import Lines, Task
+from tandem_env._envs.task import Lines, Task, as_options
 from tandem_env._envs.vector import TandemFlexVectorEnv
 from tandem_env._model import Family, Line
 
 
-class TandemFlexFamilyEnv(TandemFlexEnv):
+# Both classes name Gymnasium's own again, because skrl looks for it among the direct bases.
+class TandemFlexFamilyEnv(TandemFlexEnv, gym.Env[Any, Any]):
     """`TandemFlexEnv` on a new line of `family` at each reset, or on `reset(options={"line": ...})`.
 
     The observation is the `"features"` one, with a down flag for every station if the family has frictions.
@@ -28,12 +30,15 @@ class TandemFlexFamilyEnv(TandemFlexEnv):
         array_info: bool = False,
         **options: Any,
     ) -> None:
-        self._lines = Lines(family, options)
+        super().__init__(cast(Any, family), render_mode=render_mode, array_info=array_info, **options)
+
+    def _first(self, family: Any) -> dict[str, Any]:
+        return as_options("family", family, [*inspect.signature(Family).parameters, "lines", "_arguments"])
+
+    def _first_task(self, options: dict[str, Any]) -> Task:
+        self._lines = Lines(options.pop("family", None), options)
         self.family = self._lines.family
-        task = self._lines.drawn(0.0)
-        super().__init__(task.line, render_mode=render_mode, array_info=array_info, **options)
-        self._begin(task)
-        self.observation_space = task.codec.observation_space()
+        return self._lines.drawn(0.0)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -55,10 +60,11 @@ def placed_on(env: TandemFlexFamilyEnv, line: Line) -> Iterator[None]:
         vars(env).update(before)
 
 
-class TandemFlexFamilyVectorEnv(TandemFlexVectorEnv):
+class TandemFlexFamilyVectorEnv(TandemFlexVectorEnv, gym.vector.VectorEnv[Any, Any, Any]):
     """`num_envs` copies of `TandemFlexFamilyEnv`, each on its own line. Copy i repeats the run of seed + i.
 
-    With frictions, `info["state"]` has a down flag for every station. `lines` are the copies' present lines.
+    With frictions, `info["state"]` has a down flag for every station.
+    `line` (or `lines`) and `uniformization_rate` have an entry for each copy's present episode.
     """
 
     def __init__(
@@ -70,6 +76,9 @@ class TandemFlexFamilyVectorEnv(TandemFlexVectorEnv):
     @property
     def lines(self) -> tuple[Line, ...]:
         return tuple(task.line for task in self._batch.tasks)
+
+    def _tasks(self) -> Sequence[Task]:
+        return self._batch.tasks
 
     def _source(self, options: dict[str, Any]) -> Task | Lines:
         return Lines(self.family, options)

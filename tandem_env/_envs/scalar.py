@@ -1,5 +1,6 @@
 """The scalar Gymnasium environment."""
 
+import inspect
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from operator import itemgetter
@@ -9,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 from tandem_env._envs.situations import Stepper
-from tandem_env._envs.task import RunsTask, Task
+from tandem_env._envs.task import RunsTask, Task, as_options
 from tandem_env._model import Line
 from tandem_env._pictures import Scene, Window, frame
 from tandem_env._rules import State
@@ -58,6 +59,7 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
     The line is one of `line=`, `preset=` (default `"paper"`) or `rates=` with `buffers=`; `buffers=`,
     `teamwork=`, `move_time=`, `uptime=` and `repair_time=` replace its own. `uniformization_rate` asks for
     a faster tick than the line needs. `render_mode` is `None`, `"ansi"`, `"rgb_array"` or `"human"`.
+    The first argument may also be one dict of all these, as RLlib passes it.
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": 4}  # noqa: RUF012
@@ -70,16 +72,24 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
         array_info: bool = False,
         **options: Any,
     ) -> None:
-        if render_mode is not None:
-            one_of(render_mode, self.metadata["render_modes"], "render_mode")
-        self.render_mode, self._array_info = render_mode, bool(array_info)
+        options = {"render_mode": render_mode, "array_info": array_info, **self._first(line), **options}
+        self.render_mode, self._array_info = options.pop("render_mode"), bool(options.pop("array_info"))
+        if self.render_mode is not None:
+            one_of(self.render_mode, self.metadata["render_modes"], "render_mode")
         self._window: Any = None
-        self._begin(task := Task(line, **options))
+        self._begin(task := self._first_task(options))
         self.action_space = task.codec.action_space()
         self.observation_space = task.codec.observation_space()
 
+    def _first(self, line: Any) -> dict[str, Any]:
+        is_line = isinstance(line, Mapping) and "rates" in line
+        return as_options("line", line, inspect.signature(Line).parameters if is_line else ())
+
+    def _first_task(self, options: dict[str, Any]) -> Task:
+        return Task(**options)
+
     def _begin(self, task: Task) -> None:
-        RunsTask.__init__(self, task)
+        self._task = task
         self._joint, self._actions = task.codec.joint, task.codec.joint_actions
         self._choices, self._shape = bytes(range(self.line.n_stations + 1)), (self.line.n_servers,)
         # Twice as fast as tuple(), but with a single index it would return no tuple.
@@ -158,7 +168,10 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
         here = self._here
         mask = here.mask.copy()
         if self._array_info:
-            return {"state": np.array(here.state, np.int64), "action_mask": mask}
+            return {
+                "state": self._task.codec.widened(np.array([here.state]))[0].astype(np.int64),
+                "action_mask": mask,
+            }
         return {"state": here.state, "action_mask": mask if self._joint else self._rows(mask)}
 
     def _checked(self, action: Any) -> int | bytes:

@@ -47,11 +47,11 @@ class ServersEnv(ParallelEnv):  # type: ignore[misc]
 
     @property
     def line(self) -> Line:
-        return self._env.line
+        return self._codec.line
 
     @property
     def uniformization_rate(self) -> float:
-        return self._env.uniformization_rate
+        return float(self._env.uniformization_rate)
 
     def action_space(self, agent: str) -> Any:
         return self.action_spaces[agent]

@@ -6,7 +6,7 @@ of calling a generator for each copy.
 
 import numpy as np
 
-from tandem_env._support import Array, allocating
+from tandem_env._support import Array, compiled
 
 _MULTIPLIER_HIGH = np.uint64(0x2360ED051FC65DA4)
 _MULTIPLIER_LOW = np.uint64(0x4385DF649FCCF645)
@@ -20,10 +20,15 @@ def stream(seed: int | None) -> tuple[int, ...]:
     return (*divmod(words["state"], 2**64), *divmod(words["inc"], 2**64))
 
 
-@allocating
 def uniforms(streams: Array, active: Array) -> Array:
     """The next draw in [0, 1) of every stream. Only the active ones move on."""
     draws = np.empty(len(active))
+    _fill(streams, active, draws)
+    return draws
+
+
+@compiled
+def _fill(streams: Array, active: Array, draws: Array) -> None:
     highs, lows, increment_highs, increment_lows = streams[0], streams[1], streams[2], streams[3]
     for copy in range(len(active)):
         high, low = highs[copy], lows[copy]
@@ -39,4 +44,3 @@ def uniforms(streams: Array, active: Array) -> Array:
         mixed, turn = new_high ^ new_low, new_high >> np.uint64(58)
         bits = (mixed >> turn) | (mixed << ((np.uint64(64) - turn) & np.uint64(63)))
         draws[copy] = np.int64(bits >> np.uint64(11)) * 2.0**-53
-    return draws

@@ -1,9 +1,12 @@
 """The options of the environments, checked once and turned into the tables that a tick reads."""
 
 import inspect
-from collections.abc import Mapping
+import warnings
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from tandem_env._envs.tick import Chances, chances_of
 from tandem_env._model import (
@@ -20,7 +23,7 @@ from tandem_env._model import (
 )
 from tandem_env._rules import State
 from tandem_env._spaces import Codec, FamilyCodec
-from tandem_env._support import one_of, pickled_part, positive_number, whole_number
+from tandem_env._support import one_of, pickled_part, positive_number, shown, whole_number
 
 REWARDS = ("departure", "progress")
 
@@ -30,6 +33,7 @@ class Task:
     """A line, how an agent sees it, and the chances in a tick."""
 
     outlasts_episode = True
+    reset_options: tuple[str, ...] = ("state", "reset_mask")
 
     def __init__(
         self,
@@ -71,7 +75,19 @@ class Task:
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("line", "codec", "pays_departures", "tick_rate")}
 
+    def check_reset(self, options: Mapping[str, Any] | None) -> None:
+        """Libraries pass options of their own, so most that we do not know only get a warning."""
+        for name, value in (options or {}).items():
+            if name == "line" and name not in self.reset_options and value is not None:
+                raise ValueError(
+                    "TandemFlex-v0 keeps its line, so reset takes none; make another with line=..., "
+                    "or use TandemFlexFamily-v0, whose reset does"
+                )
+            if name not in (*self.reset_options, "line"):
+                warnings.warn(f"the reset option {shown(name)} is unknown, and has no effect", stacklevel=4)
+
     def first_state(self, options: Mapping[str, Any] | None) -> State:
+        self.check_reset(options)
         state = (options or {}).get("state")
         return layout_of(self.line).start if state is None else layout_of(self.line).checked(state)
 
@@ -79,6 +95,7 @@ class Task:
 @pickled_part
 class FamilyTask(Task):
     outlasts_episode = False
+    reset_options = ("state", "reset_mask", "line")
 
     def __init__(self, line: Line, shape: Shape, **options: Any) -> None:
         for name in options:
@@ -113,22 +130,26 @@ class Lines:
 
 
 class RunsTask:
-    """What every environment shows of its task."""
+    """What every environment shows of its task. Copies of a family have one each, and give each one's."""
 
-    def __init__(self, task: Task) -> None:
-        self._task = task
+    _task: Task
+
+    def _tasks(self) -> Sequence[Task] | None:
+        return None
 
     @property
-    def line(self) -> Line:
-        return self._task.line
+    def line(self) -> Any:
+        tasks = self._tasks()
+        return self._task.line if tasks is None else tuple(task.line for task in tasks)
 
     @line.setter
     def line(self, line: Line) -> None:
         raise AttributeError("an environment keeps its line; make a new one with line=...")
 
     @property
-    def uniformization_rate(self) -> float:
-        return self._task.tick_rate
+    def uniformization_rate(self) -> Any:
+        tasks = self._tasks()
+        return self._task.tick_rate if tasks is None else np.array([task.tick_rate for task in tasks])
 
     @uniformization_rate.setter
     def uniformization_rate(self, rate: float) -> None:
@@ -163,3 +184,13 @@ def checked_horizon(max_episode_steps: int | None) -> int:
     return (
         2**62 if max_episode_steps in (None, -1) else whole_number(max_episode_steps, "max_episode_steps", 1)
     )
+
+
+def as_options(first: str, given: Any, own_keys: Collection[str]) -> dict[str, Any]:
+    """An environment's first argument, which RLlib uses for one dict of all its options.
+
+    A dict with only `own_keys` is what a line or a family becomes in the JSON of a spec.
+    """
+    if isinstance(given, Mapping) and not (given and set(given) <= set(own_keys)):
+        return dict(given)
+    return {} if given is None else {first: given}

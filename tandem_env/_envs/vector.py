@@ -46,7 +46,7 @@ class TandemFlexVectorEnv(RunsTask, VectorEnv[Any, Any, Any]):
         options.pop("array_info", None)  # here they are arrays anyway
         self._batch = Batch(self._source(options), num_envs, max_episode_steps)
         task = self._batch.task
-        RunsTask.__init__(self, task)
+        self._task = task
         self._mode = AutoresetMode(autoreset_mode)
         self.metadata = {**self.metadata, "autoreset_mode": self._mode}
         self.num_envs = self._batch.copies

@@ -10,8 +10,9 @@ from tandem_env._files.documents import (
     shallow,
     too_deep,
 )
-from tandem_env._files.reading import PathLike, decode, naming, read_bytes
+from tandem_env._files.reading import PathLike, array_from, decode, naming, read_bytes
 from tandem_env._files.writing import (
+    PICTURE_MARK,
     check_apart,
     check_destination,
     ready_folder,
@@ -22,8 +23,10 @@ from tandem_env._files.writing import (
 
 __all__ = [
     "NUMBER",
+    "PICTURE_MARK",
     "Cell",
     "PathLike",
+    "array_from",
     "check_apart",
     "check_destination",
     "check_version",

@@ -5,8 +5,12 @@ import os
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+import numpy as np
+
+from tandem_env._support import Array
 
 PathLike = str | os.PathLike[str]
 
@@ -21,6 +25,20 @@ def read_bytes(path: PathLike, limit: int) -> bytes:
     if too_large or len(data) > limit:
         raise ValueError(f"is over the limit of {limit // 2**20} MiB; check that it is the right file")
     return data
+
+
+def array_from(data: bytes) -> Array:
+    """The numbers in a `.npy` file. NumPy's own reader would first make room for whatever its header says."""
+    file = io.BytesIO(data)
+    with suppress(Exception):  # its parser raises many kinds
+        is_first_form = np.lib.format.read_magic(file) == (1, 0)
+        shape, by_column, kind = np.lib.format.read_array_header_1_0(file)
+        if is_first_form and kind.kind in "biuf":
+            array = np.frombuffer(data, kind, offset=file.tell()).reshape(
+                shape, order="F" if by_column else "C"
+            )
+            return array.astype(kind.newbyteorder("="), "C")
+    raise ValueError("is damaged: it holds no array of numbers; restore it or make it again")
 
 
 @contextmanager

@@ -13,18 +13,23 @@ from typing import Any
 
 from tandem_env._files.reading import PathLike
 
-_SIGNS_OF_A_LINE = re.compile(rb'[,;\t|] *"?[.,]?\d|\d +\d|\brates\W*[:=]')
-# Our own files, pages, pictures and archives.
-_NO_LINE = re.compile(
-    rb'"format": *"tandem-flex-|tandem-flex-\w+\W+\d|^\W*(<|%pdf|version\W+line)|^\x89png|^gif8|^pk\x03'
+PICTURE_MARK = "tandem-flex-picture 1"
+# How each kind of file that we write begins, even after an editor has saved it again.
+_OUR_STARTS = re.compile(
+    rb'\W*\{\s*"format"\s*:\s*"tandem-flex-'
+    rb"|\W*(sep=.\W+)?tandem-flex-\w+\W+\d"
+    rb"|\W*version\W+line\W+policy\W+seed\W"
+    rb'|<!doctype html>.{0,200}<meta name="generator" content="tandem-flex-',
+    re.DOTALL | re.IGNORECASE,
 )
+_PICTURE_STARTS = (b"\x89PNG", b"GIF8", b"%PDF", b"<?xml")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 @contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
+def replacing(path: PathLike, is_ours: bool = False) -> Iterator[Path]:
     """Yield a scratch path that takes the place of `path` only once it is written in full."""
-    target = check_destination(path)
+    target = check_destination(path, is_ours=is_ours)
     scratch = target.with_name(f".{secrets.token_hex(6)}.partial{target.suffix}")
     try:
         old = target.stat() if target.exists() else None
@@ -42,26 +47,41 @@ def replacing(path: PathLike) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def check_destination(path: PathLike, suffixes: Sequence[str] = ()) -> Path:
-    target = Path(path).resolve()
+def check_destination(path: PathLike, suffixes: Sequence[str] = (), is_ours: bool = False) -> Path:
+    """A file that is there must be writable, and one that we wrote, which `is_ours` says its name shows."""
+    target = _resolved(path)
     if suffixes and Path(path).suffix.lower() not in suffixes:
         raise ValueError(f"cannot write {path}: end its name in {' or '.join(suffixes)}")
-    if target.exists() and not target.is_file():
-        raise ValueError(f"cannot write {path}: it is not a regular file; give a file's name")
     if not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
         raise ValueError(f"cannot write {path}: its folder is missing or read-only; choose another")
-    if _may_hold_a_line(target):
+    if not target.exists():
+        return target
+    if not target.is_file():
+        raise ValueError(f"cannot write {path}: it is not a regular file; give a file's name")
+    if not os.access(target, os.W_OK) or not target.stat().st_mode & 0o222:
+        raise ValueError(f"cannot write {path}: it is read-only; choose another name, or make it writable")
+    if not is_ours and not _is_ours_or_empty(target):
         raise ValueError(
-            f"cannot write {path}: it holds a line or another table, which would be lost; choose another name"
+            f"cannot write {path}: it holds a line or something else that tandem-flex did not write, "
+            "which would be lost; choose another name, or remove it"
         )
     return target
 
 
-def _may_hold_a_line(path: Path) -> bool:
-    """Any table of numbers that is not ours, since a line file may need a correction before it loads."""
+def _resolved(path: PathLike) -> Path:
+    target = Path(os.path.realpath(path))
+    if any(part.is_symlink() for part in (target, *target.parents)):
+        raise ValueError(f"cannot use {path}: its symbolic links go round in a loop; choose another name")
+    return target
+
+
+def _is_ours_or_empty(path: Path) -> bool:
     with suppress(OSError), path.open("rb") as file:
-        letters = file.read(2**16).replace(b"\0", b"").lower()
-        return not _NO_LINE.search(letters) and bool(_SIGNS_OF_A_LINE.search(letters))
+        start = file.read(2**13)
+        if start.startswith(_PICTURE_STARTS):
+            file.seek(max(path.stat().st_size - 2**18, 0))  # a PDF names its maker near its end
+            return PICTURE_MARK.encode() in start + file.read()
+        return not start or bool(_OUR_STARTS.match(start.replace(b"\0", b"")))
     return False
 
 
@@ -70,7 +90,7 @@ def check_apart(outputs: Sequence[PathLike], inputs: Sequence[PathLike]) -> None
     for place, output in enumerate(map(Path, outputs)):
         for other in map(Path, [*inputs, *outputs[:place]]):
             linked = output.exists() and other.exists() and output.samefile(other)
-            if linked or output.resolve() == other.resolve():
+            if linked or _resolved(output) == _resolved(other):
                 raise ValueError(f"cannot write {output}: it would replace {other}; choose another name")
 
 

@@ -9,6 +9,7 @@ from tandem_env._model.family import (
     family_from,
     family_shape,
     shape_of,
+    training_lines,
 )
 from tandem_env._model.line import (
     FRICTION_DEFAULTS,
@@ -58,4 +59,5 @@ __all__ = [
     "record_of",
     "shape_of",
     "state_names",
+    "training_lines",
 ]

@@ -16,7 +16,7 @@ from functools import lru_cache
 import numpy as np
 
 from tandem_env._model.line import Line, checked_line, record_of
-from tandem_env._model.simplex import find_prices, new_tableau, shares_in
+from tandem_env._model.simplex import fill_shares, find_prices, new_tableau
 from tandem_env._support import Array, matrix_of
 
 _IMPRECISE = "the allocation LP lost its precision on these rates; bring the extreme ones closer"
@@ -101,6 +101,7 @@ def _allocate_with_scipy(
 
 def allocate(rates: Array) -> tuple[float, Array, Array]:
     """The bound, shares and prices of the paper's line."""
-    tableau = new_tableau(rates)
+    tableau, shares = new_tableau(rates), np.zeros(rates.shape)
     bound = find_prices(rates, tableau)
-    return bound, shares_in(tableau, rates), tableau.prices
+    fill_shares(rates, tableau.table, tableau.basis, shares)
+    return bound, shares, tableau.prices

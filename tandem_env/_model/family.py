@@ -190,6 +190,11 @@ def family_shape(family: Family) -> Shape:
     return family._shape
 
 
+def training_lines(family: Family) -> tuple[Line, ...]:
+    """Those of `Family.of`. A random family has none that could be held out."""
+    return tuple(family._given.get("lines", ()))
+
+
 def example_line(subject: Line | Family) -> Line:
     """A line of the right shape."""
     return subject.draw(0) if isinstance(subject, Family) else checked_line(subject)

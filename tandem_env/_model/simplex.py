@@ -46,26 +46,33 @@ def find_prices(rates: Array, tableau: Tableau) -> float:
     return bound
 
 
-def shares_in(tableau: Tableau, rates: Array) -> Array:
-    """Each server's part of its time at each station, after `find_prices`."""
-    flows = np.zeros(tableau.table.shape[1])
-    flows[tableau.basis] = tableau.table[:-1, -1]
-    work = np.maximum(flows[: rates.size], 0.0).reshape(rates.shape) * rates.sum(axis=0).min()
-    return np.asarray(np.minimum(work / np.where(rates > 0, rates, 1), 1.0))
+@compiled
+def fill_shares(rates: Array, table: Array, basis: Array, shares: Array) -> None:
+    """Each server's part of its time at each station, after `find_prices`. The rest are left alone."""
+    for row, skill in enumerate(basis):
+        if skill < rates.size:
+            i, j = skill // rates.shape[1], skill % rates.shape[1]
+            shares[i, j] = min(max(table[row, -1], 0.0) * _unit(rates) / rates[i, j], 1.0)
+
+
+@compilable
+def _unit(rates: Array) -> float:
+    """That of flow: all servers' rate at the station where that is least."""
+    unit = np.inf
+    for j in range(rates.shape[1]):
+        total = 0.0
+        for i in range(len(rates)):
+            total += rates[i, j]
+        unit = min(unit, total)
+    return unit
 
 
 @compilable
 def _set_up(rates: Array, table: Array, basis: Array) -> None:
-    """The unit of flow is all servers' rate at the station where that is least."""
-    (servers, stations), unit = rates.shape, np.inf
+    stations, unit = rates.shape[1], _unit(rates)
     for row in range(len(table)):
         for column in range(table.shape[1]):
             table[row, column] = 0.0
-    for j in range(stations):
-        total = 0.0
-        for i in range(servers):
-            total += rates[i, j]
-        unit = min(unit, total)
     for skill in range(rates.size):
         i, j = skill // stations, skill % stations
         if rates[i, j] > 0:

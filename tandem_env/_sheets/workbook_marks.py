@@ -12,6 +12,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 MAX_CELLS = 2_000_000  # from the sheet's corner to its last value
+MAX_LETTERS = 2**24  # in a workbook's cells, each of which gets its own copy of a text that they share
 
 
 class Refusal(ValueError):
@@ -33,6 +34,18 @@ class SheetMarks:
             self.cells[row, column] = mark
 
 
+class _Letters:
+    def __init__(self) -> None:
+        self._count = 0
+
+    def add(self, count: int) -> None:
+        self._count += count
+        if self._count > MAX_LETTERS:
+            raise Refusal(
+                f"has over {MAX_LETTERS:,} letters in its cells; copy the table into a new workbook"
+            )
+
+
 def check_extent(rows: int, columns: int) -> None:
     if rows * columns > MAX_CELLS:
         raise Refusal(
@@ -46,11 +59,11 @@ def _format_mark(code: str) -> str:
 
 
 def _parsed(archive: zipfile.ZipFile, name: str) -> Any:
-    return (
-        ElementTree.fromstring(archive.read(name))
-        if name in archive.namelist()
-        else ElementTree.Element("none")
-    )
+    """Calamine finds a part in any letter case, and we must see the same one."""
+    found = [own for own in archive.namelist() if own.replace("\\", "/").lower() == name.lower()]
+    if len(found) > 1:
+        raise zipfile.BadZipFile(f"it has {name} twice")
+    return ElementTree.fromstring(archive.read(found[0])) if found else ElementTree.Element("none")
 
 
 def _attribute(element: Any, name: str, default: str = "") -> str:
@@ -66,9 +79,11 @@ def xlsx_marks(archive: zipfile.ZipFile) -> dict[str, SheetMarks]:
     by_style = [
         _format_mark(codes.get(each.get("numFmtId"), "")) for each in styles.iterfind("{*}cellXfs/{*}xf")
     ]
-    texts = ["".join(each.itertext()) for each in _parsed(archive, "xl/sharedStrings.xml")]
+    shared = _parsed(archive, "xl/sharedStrings.xml")
+    texts = ["".join(each.itertext()) for each in shared.iterfind("{*}si")]
+    _Letters().add(int(shared.get("uniqueCount", 0)))  # Calamine makes room for so many
     targets = {each.get("Id"): each.get("Target") for each in _parsed(archive, "xl/_rels/workbook.xml.rels")}
-    found = {}
+    found, letters = {}, _Letters()
     for sheet in _parsed(archive, "xl/workbook.xml").iterfind("{*}sheets/{*}sheet"):
         found[sheet.get("name")] = marks = SheetMarks()
         part = _parsed(archive, posixpath.join("xl", targets[_attribute(sheet, "id")]).lstrip("/"))
@@ -81,9 +96,9 @@ def xlsx_marks(archive: zipfile.ZipFile) -> dict[str, SheetMarks]:
                 marks.note(row, column, f"={formula.text or ''}", True)
             elif value:
                 mark = value if cell.get("t") == "e" else (by_style or [""])[int(cell.get("s", 0))]
-                marks.note(
-                    row, column, mark, (texts[int(value)] if cell.get("t") == "s" else value)[:1].isdigit()
-                )
+                text = texts[int(value)] if cell.get("t") == "s" else value
+                letters.add(len(text))
+                marks.note(row, column, mark, text[:1].isdigit())
     return found
 
 
@@ -103,7 +118,7 @@ def _xlsx_cells(part: Any) -> Iterator[tuple[int, int, Any]]:
 
 
 def ods_marks(archive: zipfile.ZipFile) -> dict[str, SheetMarks]:
-    found = {}
+    found, letters = {}, _Letters()
     for table in _parsed(archive, "content.xml").iterfind(".//{*}table"):
         found[_attribute(table, "name")] = marks = SheetMarks()
         row = 0
@@ -111,6 +126,11 @@ def ods_marks(archive: zipfile.ZipFile) -> dict[str, SheetMarks]:
             column, down = 0, int(_attribute(cells, "number-rows-repeated", "1"))
             for cell in cells:
                 across, text = int(_attribute(cell, "number-columns-repeated", "1")), "".join(cell.itertext())
+                spaces = sum(abs(int(_attribute(each, "c", "1"))) for each in cell.iterfind(".//{*}s"))
+                size = (
+                    len(text) + spaces + len(_attribute(cell, "string-value") + _attribute(cell, "formula"))
+                )
+                letters.add(size * abs(down * across))
                 if _attribute(cell, "value-type") or _attribute(cell, "formula"):
                     check_extent(
                         row + down, column + across
@@ -144,7 +164,7 @@ def xls_marks(data: bytes) -> dict[str, SheetMarks]:
         file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
     )
     by_style = [_format_mark(book.format_map[style.format_key].format_str or "") for style in book.xf_list]
-    found = {}
+    found, letters = {}, _Letters()
     for sheet in book.sheets():
         found[sheet.name] = marks = SheetMarks()
         for row in range(sheet.nrows):
@@ -152,6 +172,7 @@ def xls_marks(data: bytes) -> dict[str, SheetMarks]:
                 if cell.ctype == xlrd.XL_CELL_ERROR:
                     marks.note(row, column, xlrd.error_text_from_code[cell.value], False)
                 elif cell.value != "":
+                    letters.add(len(str(cell.value)))
                     marks.note(row, column, by_style[cell.xf_index], str(cell.value)[0].isdigit())
         check_extent(*marks.extent)
     return found

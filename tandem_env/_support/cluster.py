@@ -59,7 +59,11 @@ def _results(client: Any, tasks: Sequence[Callable[[], Any]]) -> Iterator[tuple[
             _ask(wait, list(running), timeout=1, return_when="FIRST_COMPLETED")
         for future in [future for future in running if future.done()]:
             try:
-                result = cloudpickle.loads(future.result())
+                result = cloudpickle.loads(future.result(PATIENCE_SECONDS))
+            except TimeoutError:  # its worker has died since, so it waits for another
+                if future.status == "error":
+                    raise
+                continue
             except KilledWorker:
                 result = WorkerDied()
             yield running.pop(future), result

@@ -54,6 +54,11 @@ class _Entries:
                 if not path.name.startswith(self._current):
                     path.unlink()
 
+    def flush(self) -> None:
+        for path in self._folder.glob(f"{self._function}-*"):
+            path.unlink(missing_ok=True)
+
     def _path(self, key: Any) -> Path:
-        everything = repr((key, numba.__version__, np.__version__, sys.implementation.cache_tag))
+        versions = numba.__version__, np.__version__, sys.implementation.cache_tag
+        everything = repr((key, versions, numba.config.BOUNDSCHECK))
         return self._folder / f"{self._current}-{hashlib.sha256(everything.encode()).hexdigest()[:16]}.nbc"

@@ -12,7 +12,7 @@ from numba.core import event
 from numpy.typing import NDArray
 
 from tandem_env._support.code_cache import CodeCache
-from tandem_env._support.pipeline import Loop, teach
+from tandem_env._support.pipeline import AllocatingLoop, Loop, teach
 
 Array = NDArray[Any]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -25,7 +25,7 @@ def compiled(function: _Function, *, makes_arrays: bool = False) -> _Function:
     """
     if numba.config.DISABLE_JIT:
         return function
-    loop = Loop(function, makes_arrays)
+    loop = (AllocatingLoop if makes_arrays else Loop)(function, makes_arrays)
     with suppress(RuntimeError):  # a read-only install and a read-only home
         loop._cache = CodeCache(function)
     return cast(_Function, loop)

@@ -12,12 +12,18 @@ from contextlib import contextmanager
 from types import FrameType
 
 _CONVERSIONS = ("numba.core.serialize", "ctypes")
+_guarded = False
+
+
+def is_guarded() -> bool:
+    return _guarded
 
 
 @contextmanager
 def safe_interrupts() -> Iterator[None]:
+    global _guarded
     usual = signal.getsignal(signal.SIGINT)
-    if not callable(usual) or threading.current_thread() is not threading.main_thread():
+    if is_guarded() or not callable(usual) or threading.current_thread() is not threading.main_thread():
         yield
         return
 
@@ -28,9 +34,11 @@ def safe_interrupts() -> Iterator[None]:
             usual(number, frame)
 
     signal.signal(signal.SIGINT, handle)
+    _guarded = True
     try:
         yield
     finally:
+        _guarded = False
         signal.signal(signal.SIGINT, usual)
 
 

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterable
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 from tandem_env._support.lazy import on_first_use
 
@@ -22,9 +22,38 @@ _OLD_MODULES = {
 
 def pickled_part(thing: _Thing) -> _Thing:
     """Mark what is not public, but goes into the pickle of something that is. Its name must then stay."""
-    thing.__module__ = thing.__module__.partition(".")[0]
-    _PARTS[thing.__module__, thing.__name__] = thing
+    _PARTS[_move_to_package(thing), thing.__name__] = thing
     return thing
+
+
+def _move_to_package(thing: Any) -> str:
+    if not isinstance(thing.__module__, _Package):
+        first_line = vars(thing).get("__firstlineno__")  # setting the module drops it
+        is_in_source = isinstance(thing, type) and not thing.__module__.endswith("old_pickles")
+        thing.__module__ = _Package(thing.__module__) if is_in_source else thing.__module__.partition(".")[0]
+        if first_line:
+            thing.__firstlineno__ = first_line
+    return str(thing.__module__)
+
+
+class _Package(str):
+    """A package's name, which as a key of `sys.modules` finds the true module. `inspect` looks there."""
+
+    _module: str
+
+    def __new__(cls, module: str) -> Self:
+        name = super().__new__(cls, module.partition(".")[0])
+        name._module = module
+        return name
+
+    def __hash__(self) -> int:
+        return hash(self._module)
+
+    def __eq__(self, other: object) -> bool:
+        return other in (str(self), self._module)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return str, (str(self),)
 
 
 def publish(package: str, names: Iterable[str], **unopened: str) -> Callable[[str], Any]:
@@ -34,7 +63,7 @@ def publish(package: str, names: Iterable[str], **unopened: str) -> Callable[[st
     """
     for name in names:
         if callable(thing := getattr(sys.modules[package], name)):
-            thing.__module__ = package
+            _move_to_package(thing)
     opened = on_first_use(package, unopened)
     return lambda name: _PARTS.get((package, name)) or opened(name)
 

@@ -18,6 +18,8 @@ from numba.core.typed_passes import NopythonRewrites
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
+from tandem_env._support.interrupts import is_guarded, safe_interrupts
+
 _Function = Callable[..., Any]
 
 
@@ -110,3 +112,13 @@ class Loop(CPUDispatcher):  # type: ignore[misc]
         options = {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
         super().__init__(function, targetoptions={**options, "_nrt": makes_arrays}, pipeline_class=_Pipeline)
         self._numba_type_ = teach(function, lambda kinds: function, makes_arrays=makes_arrays)
+
+
+class AllocatingLoop(Loop):
+    """Handing an array back runs Python, where Ctrl-C must wait."""
+
+    def __call__(self, *arguments: Any) -> Any:
+        if is_guarded():  # as in a sweep, where asking for the handler would take too long
+            return super().__call__(*arguments)
+        with safe_interrupts():
+            return super().__call__(*arguments)

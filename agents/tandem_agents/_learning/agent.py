@@ -3,6 +3,9 @@
 import dataclasses
 import io
 import re
+import zipfile
+import zlib
+from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
@@ -13,10 +16,11 @@ import numpy as np
 from tandem_agents._learning.agent_rules import LearnedTable, NetworkRule, family_actions, weights_of
 from tandem_agents._learning.settings import Settings, settings_for
 from tandem_baselines import Policy
-from tandem_baselines._policies import tabulate
+from tandem_baselines._policies import checked_table, tabulate
 from tandem_env import Family, Line
 from tandem_env._files import (
     PathLike,
+    array_from,
     check_destination,
     checked_document,
     checksum,
@@ -78,7 +82,7 @@ class Agent:
         }
         digest = checksum(described, packed.getvalue())
         weights = folder / f"weights-{digest[:12]}.npz"
-        with replacing(weights) as scratch:
+        with replacing(weights, is_ours=True) as scratch:
             scratch.write_bytes(packed.getvalue())
         extra = {"weights": weights.name, "sha256": digest, "versions": versions()}
         write_json(
@@ -122,9 +126,14 @@ def load_agent(folder: PathLike) -> Agent:
         line = family_from(saved["family"]) if "family" in saved else stored_line(saved["line"])
         algo = saved["algo"]
         settings = settings_for(line, algo, **saved["settings"])
-        with np.load(io.BytesIO(packed), allow_pickle=False) as archive:
-            arrays = dict(archive)
-    return agent_from(line, algo, saved["seed"], settings, arrays)
+        return agent_from(line, algo, saved["seed"], settings, _arrays_in(packed))
+
+
+def _arrays_in(packed: bytes) -> dict[str, Array]:
+    with suppress(zipfile.BadZipFile, zlib.error), zipfile.ZipFile(io.BytesIO(packed)) as archive:
+        if sum(part.file_size for part in archive.infolist()) <= _MAX_WEIGHTS_BYTES:
+            return {name.removesuffix(".npy"): array_from(archive.read(name)) for name in archive.namelist()}
+    raise ValueError("is damaged: its weights cannot be unpacked; restore it or train again")
 
 
 @pickled_part
@@ -132,9 +141,8 @@ def agent_from(subject: Line | Family, algo: str, seed: int, settings: Settings,
     """From a model, or from the arrays that `save` writes."""
     line = example_line(subject)
     if algo == "tabular":
-        return Agent(
-            line, algo, seed, settings, Policy(line, LearnedTable(line, source["assignments"])), None
-        )
+        table = checked_table(line, source.get("assignments", np.empty(0)))
+        return Agent(line, algo, seed, settings, Policy(line, LearnedTable(line, table)), None)
     rule = NetworkRule(subject, algo, settings, source, line)
     return Agent(
         line,

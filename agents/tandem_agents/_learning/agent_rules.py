@@ -25,7 +25,7 @@ class NetworkRule:
     def __init__(
         self, subject: Line | Family, algo: str, settings: Settings, source: Any, line: Line
     ) -> None:
-        self._subject, self._algo, self._settings, self._source = subject, algo, settings, source
+        self.subject, self._algo, self._settings, self._source = subject, algo, settings, source
         self._line = line
 
     def __call__(self, states: Array, operating: Array) -> Array:
@@ -39,29 +39,29 @@ class NetworkRule:
 
     def __reduce__(self) -> tuple[Any, ...]:
         weights = self._source if isinstance(self._source, dict) else weights_of(self._source)
-        return NetworkRule, (self._subject, self._algo, self._settings, weights, self._line)
+        return NetworkRule, (self.subject, self._algo, self._settings, weights, self._line)
 
     @property
     def shape(self) -> Shape | None:
         """That of its family, if it was trained on one."""
-        return family_shape(self._subject) if isinstance(self._subject, Family) else None
+        return family_shape(self.subject) if isinstance(self.subject, Family) else None
 
     def for_line(self, line: Line) -> "NetworkRule":
-        return NetworkRule(self._subject, self._algo, self._settings, self.model, line)
+        return NetworkRule(self.subject, self._algo, self._settings, self.model, line)
 
     @property
     def model(self) -> Any:
         if isinstance(self._source, dict):
             from tandem_agents._learning import restore_model
 
-            self._source = restore_model(self._subject, self._algo, self._settings, self._source)
+            self._source = restore_model(self.subject, self._algo, self._settings, self._source)
         return self._source
 
     @cached_property
     def _codec(self) -> Codec:
         from tandem_agents._learning import codec_for
 
-        return codec_for(self._subject, self._algo, self._line)
+        return codec_for(self.subject, self._algo, self._line)
 
 
 @pickled_part

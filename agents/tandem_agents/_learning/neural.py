@@ -114,6 +114,10 @@ def _episode_on_a_line(line: Line) -> int:
 def restore_model(subject: Line | Family, algo: str, settings: Settings, weights: dict[str, Array]) -> Any:
     with OwnStreams():
         model = build_model(subject, algo, settings, None)
+    if {name: array.shape for name, array in weights.items()} != {
+        name: tuple(tensor.shape) for name, tensor in model.policy.state_dict().items()
+    }:
+        raise ValueError("is damaged: its weights do not fit its settings; restore it or train again")
     model.policy.load_state_dict({name: torch.from_numpy(array) for name, array in weights.items()})
     if algo == "dqn":
         model.exploration_rate = settings.exploration

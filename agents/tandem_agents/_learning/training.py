@@ -1,6 +1,7 @@
 """Train an agent. Nothing here sees the solver's answer, and the policy returned is always the last one."""
 
 import copy
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -52,9 +53,12 @@ def train(
         source = _trained_table(line, chosen, seed, progress)
     else:
         source = _trained_network(line, algo, chosen, seed, Watchers(progress, callback, tensorboard_log))
-    agent = agent_from(line, algo, seed, chosen, source)
+    taken = min(
+        getattr(source, "num_timesteps", chosen.steps), chosen.steps
+    )  # a callback may have stopped it
+    agent = agent_from(line, algo, seed, dataclasses.replace(chosen, steps=max(taken, 1)), source)
     if progress:
-        progress(chosen.steps, chosen.steps, copy.deepcopy(agent.policy))
+        progress(taken, chosen.steps, copy.deepcopy(agent.policy))
     return agent
 
 

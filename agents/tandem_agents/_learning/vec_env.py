@@ -39,7 +39,7 @@ class TandemFlexVecEnv(RunsTask, VecEnv):
         source = Task(cast(Line, line), **options) if self.family is None else Lines(self.family, options)
         self._batch = Batch(source, num_envs, max_episode_steps)
         task = self._batch.task
-        RunsTask.__init__(self, task)
+        self._task = task
         self.render_mode = render_mode and one_of(render_mode, ("rgb_array",), "render_mode")
         self.num_envs = self._batch.copies
         self._actions: Array | None = None
@@ -47,6 +47,9 @@ class TandemFlexVecEnv(RunsTask, VecEnv):
         self.metadata = {**TandemFlexEnv.metadata, "render_modes": ["rgb_array"]}
         if seed is not None:
             self.seed(seed)
+
+    def _tasks(self) -> Sequence[Task] | None:
+        return self._batch.tasks if self.family else None
 
     def reset(self) -> Array:
         batch = self._batch
@@ -86,8 +89,8 @@ class TandemFlexVecEnv(RunsTask, VecEnv):
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         if attr_name == "state":
             return [self._batch.state(copy) for copy in self._get_indices(indices)]
-        if attr_name == "line":
-            return [self._batch.tasks[copy].line for copy in self._get_indices(indices)]
+        if field := {"line": "line", "uniformization_rate": "tick_rate"}.get(attr_name):
+            return [getattr(self._batch.tasks[copy], field) for copy in self._get_indices(indices)]
         return [getattr(self, attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:

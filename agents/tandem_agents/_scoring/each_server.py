@@ -7,14 +7,18 @@ import numpy as np
 from gymnasium import spaces
 
 from tandem_agents._learning import is_sb3
-from tandem_agents._scoring.answers import ModelAnswers, ModuleAnswers, is_module
+from tandem_agents._scoring.answers import ModelAnswers
+from tandem_agents._scoring.model_checks import check_servers_model, whole_agent
+from tandem_agents._scoring.modules import ModuleAnswers, is_module
 from tandem_agents._scoring.one_by_one import asking_batch, asking_function
 from tandem_env._process import likeliest
 from tandem_env._support import Array, shown
 
 
 class EachServer:
-    def __init__(self, env: Any, agents: Any, deterministic: bool | None, use_masking: bool | None) -> None:
+    def __init__(
+        self, env: Any, agents: Any, deterministic: bool | None, use_masking: bool | None, vouch: bool
+    ) -> None:
         from tandem_env._envs import ServersEnv
 
         if type(env) is not ServersEnv:
@@ -26,6 +30,10 @@ class EachServer:
             raise ValueError(f"give a policy for each of {names}, as a dict or a list")
         self._env, self._greedy = env, bool(deterministic)
         space = env.action_space(names[0])
+        agents = [whole_agent(agent) for agent in agents]
+        for name, agent in zip(names, agents, strict=True):
+            if is_sb3(agent):
+                check_servers_model(env.observation_space(name), space, agent, vouch)
         self._askers = [_asker(agent, space, deterministic is False, use_masking) for agent in agents]
 
     def __call__(self, states: Array, operating: Array) -> Array:

@@ -1,20 +1,54 @@
 """Whether a Stable-Baselines3 model was trained on an environment, as far as the model shows."""
 
 import gc
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from tandem_agents._learning import is_sb3, takes_masks
+from tandem_agents._learning import Agent, is_sb3, takes_masks
 from tandem_agents._scoring.view import View
-from tandem_baselines import random_policy, sample_path
+from tandem_baselines import Policy, random_policy, sample_path
+from tandem_baselines._policies import rule_of
+from tandem_env import Family, Line
+from tandem_env._model import training_lines
 from tandem_env._spaces import FamilyCodec
 from tandem_env._support import Array
 
 _DRIFT = 0.05  # statistics saved a little before or after the model are still its own
 
 
-def owner_of(network: Any) -> Any:
+def whole_agent(agent: Any) -> Any:
+    """The agent or model that a `predict` method or a network belongs to."""
+    if getattr(agent, "__name__", None) == "predict":
+        owner = whole_agent(getattr(agent, "__self__", None))
+        return owner if isinstance(owner, Agent | Policy) or is_sb3(owner) else agent
+    return _owner_of(agent) or agent
+
+
+def check_unseen(lines: Sequence[Line], agent: Any) -> None:
+    """Held-out lines must be new to the agent, as far as it shows what it was trained on."""
+    subject = None
+    if isinstance(agent, Agent | Policy):
+        subject = (
+            agent.family or agent.line
+            if isinstance(agent, Agent)
+            else getattr(rule_of(agent), "subject", None)
+        )
+    elif is_sb3(agent) and agent.get_env() is not None:
+        with suppress(ValueError):
+            trained = View(agent.get_env(), vouch=True)
+            subject = trained.family or trained.line
+    known = set(training_lines(subject)) if isinstance(subject, Family) else {subject}
+    if count := sum(line in known for line in lines):
+        raise ValueError(
+            f"the agent was trained on {count} of the lines that this family holds out; "
+            "score it on its own family, or on each line by itself"
+        )
+
+
+def _owner_of(network: Any) -> Any:
     """The model whose `policy` this is, if it still exists. Only the model knows how it was trained."""
     if not any(kind.__name__ == "BasePolicy" for kind in type(network).__mro__):
         return None
@@ -31,14 +65,35 @@ def check_model(view: View, model: Any, vouch: bool) -> None:
             f"environment has {view.observation_space} and {view.action_space}; "
             "pass the one it was trained on, with its wrappers"
         )
-    if hasattr(model.policy, "lstm_actor"):
-        raise ValueError(
-            "a recurrent model's action depends on the past; estimate its score by running episodes"
-        )
+    _check_memoryless(model)
     if not vouch and (doubt := _doubt(view, model)):
         raise ValueError(
             f"{doubt}; "
             "pass its own environment, or if you know that this one is right for it, pass vouch=True"
+        )
+
+
+def check_servers_model(seen: Any, actions: Any, model: Any, vouch: bool) -> None:
+    """The same for one server of `parallel_env`, which has no wrappers. `seen` is its observation space."""
+    if model.observation_space not in (seen, seen["observation"]) or model.action_space != actions:
+        raise ValueError(
+            f"the model takes {model.observation_space} and gives {model.action_space}, but a server has "
+            f"{seen['observation']} and {actions}; pass the environment that it was trained on"
+        )
+    _check_memoryless(model)
+    last = model._last_obs.get("observation") if isinstance(model._last_obs, dict) else model._last_obs
+    is_raw = last is None or all(seen["observation"].contains(each) for each in last)
+    if not vouch and (_normalizers_around(model) or not is_raw):
+        raise ValueError(
+            "the model was trained under VecNormalize, which this environment lacks; pass a function that "
+            "normalizes the observation and asks the model, or if it needs none, pass vouch=True"
+        )
+
+
+def _check_memoryless(model: Any) -> None:
+    if hasattr(model.policy, "lstm_actor"):
+        raise ValueError(
+            "a recurrent model's action depends on the past; estimate its score by running episodes"
         )
 
 

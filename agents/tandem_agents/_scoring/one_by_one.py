@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.utils.env_checker import data_equivalence
 
-from tandem_agents._scoring.answers import ModelAnswers, ModuleAnswers, without_tensors
+from tandem_agents._scoring.answers import Answers, without_tensors
 from tandem_agents._scoring.view import View
 from tandem_env._process import MIXED_FORMS, Decisions, from_dicts, likeliest
 from tandem_env._rules import Assignment
@@ -113,7 +113,7 @@ def asking_function(agent: Any, greedy: bool, use_masking: bool | None) -> Calla
     return ask
 
 
-def asking_batch(answers: ModelAnswers | ModuleAnswers) -> Callable[[Any, Array], Any]:
+def asking_batch(answers: Answers) -> Callable[[Any, Array], Any]:
     def ask(seen: Any, mask: Array) -> Any:
         batch = (
             {key: np.asarray(part)[None] for key, part in seen.items()}

@@ -1,6 +1,7 @@
 """The exact throughput of anything that maps observations to actions."""
 
-from collections.abc import Iterable, Iterator
+import inspect
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -8,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from tandem_agents._learning import Agent, is_sb3
-from tandem_agents._scoring.answers import InBatches, ModelAnswers, ModuleAnswers, is_module
+from tandem_agents._scoring.answers import Answers, InBatches, ModelAnswers
 from tandem_agents._scoring.each_server import EachServer
-from tandem_agents._scoring.model_checks import check_model, owner_of
+from tandem_agents._scoring.model_checks import check_model, check_unseen, whole_agent
+from tandem_agents._scoring.modules import ModuleAnswers, is_module
 from tandem_agents._scoring.one_by_one import OneByOne, asking_batch, asking_function
 from tandem_agents._scoring.view import View
 from tandem_baselines import Policy, evaluate, solve
-from tandem_baselines._policies import decider
+from tandem_baselines._policies import decider, for_line, rule_of
 from tandem_env import Family, Line, TandemFlexFamilyEnv
 from tandem_env._process import likeliest
 from tandem_env._spaces import codec_for_spaces
@@ -65,7 +67,7 @@ def score(
         agent: one of ours, a `Policy`, a Stable-Baselines3 model, a torch module that scores the actions,
             or a function from an observation to an action. To randomize, a function returns the actions'
             probabilities, as an array, a tensor or a dict. With `parallel_env`, a dict or list with
-            one for each server.
+            one for each server. Or a function from a `line` to its policy, such as `price_policy`.
         deterministic: true scores the likeliest action, false the agent's own randomization. By default
             models are greedy, and functions and policies are taken as they are.
         use_masking: whether the agent chooses under the mask. By default it does if it takes `action_masks`.
@@ -73,16 +75,14 @@ def score(
             leave observations, actions and dynamics alone, and `env` is not compared with the training one.
     """
     if hasattr(env, "possible_agents"):
-        return _scored(as_policy(env, agent, deterministic, use_masking=use_masking))
+        return _scored(as_policy(env, agent, deterministic, use_masking=use_masking, vouch=vouch))
     view, agent = _checked_view(env, agent, vouch)
     if view.family is None:
         return _scored(_policy_in(view, agent, deterministic, use_masking))
     lines = view.family.held_out
     if not lines:
         raise ValueError("this family holds out no line to score on; make it with held_out=")
-    scores = tuple(
-        _scored(_policy_in(view.on_line(line), agent, deterministic, use_masking)) for line in lines
-    )
+    scores = tuple(map(_scored, _on_each(view, agent, lines, deterministic, use_masking)))
     ratios = [each.ratio for each in scores]
     return FamilyScore(float(np.mean(ratios)), min(ratios), scores, lines)
 
@@ -102,21 +102,52 @@ def as_policy(
 ) -> Policy:
     """What `score` scores, as a `Policy` that `evaluate`, `simulate` and `save_policy` take."""
     if hasattr(env, "possible_agents"):
-        rule = EachServer(env, agent, deterministic, use_masking)
+        rule = EachServer(env, agent, deterministic, use_masking, vouch)
         return Policy(env.line, rule, randomized=not deterministic)
     if isinstance(env, Family):
         raise ValueError("a policy is for one line; pass a line of the family, such as family.held_out[0]")
     return _policy_in(*_checked_view(env, agent, vouch), deterministic, use_masking)
 
 
-def policies_on(env: Any, agent: Any, lines: Iterable[Line]) -> Iterator[Policy]:
+def policies_on(env: Any, agent: Any, lines: Sequence[Line]) -> Iterator[Policy]:
     """`as_policy` for some lines of a family."""
     view, agent = _checked_view(env, agent, False)
-    return (_policy_in(view.on_line(line), agent, None, None) for line in lines)
+    return _on_each(view, agent, lines, None, None)
+
+
+def _on_each(
+    view: View, agent: Any, lines: Sequence[Line], deterministic: bool | None, use_masking: bool | None
+) -> Iterator[Policy]:
+    own = agent.policy if isinstance(agent, Agent) else agent
+    if isinstance(own, Policy) and not getattr(rule_of(own), "shape", None):
+        raise ValueError(
+            "this policy was made for one line, and a family has many; pass a function from a line to its "
+            "policy, as in score(family, price_policy), or train an agent on the family"
+        )
+    check_unseen(lines, agent)
+    for line in lines:
+        made = _made_for(line, agent)
+        if made is not agent:
+            check_unseen([line], made)
+        yield _policy_in(view.on_line(line), made, deterministic, use_masking)
+
+
+def _made_for(line: Line, agent: Any) -> Any:
+    """A *maker* is a function whose first parameter is named `line`, or annotated as one."""
+    if not callable(agent) or is_module(agent) or isinstance(agent, Policy):
+        return agent
+    try:
+        first = next(iter(inspect.signature(agent).parameters.values()))
+    except (ValueError, StopIteration):
+        return agent
+    if first.name != "line" and first.annotation not in (Line, "Line"):
+        return agent
+    made = agent(line)
+    return made if isinstance(made, Agent) else for_line(line, made)
 
 
 def _checked_view(env: Any, agent: Any, vouch: bool) -> tuple[View, Any]:
-    agent = _whole(agent)
+    agent = whole_agent(agent)
     if isinstance(env, Family):
         mode = "auto" if not is_sb3(agent) else "per_server" if agent.action_space.shape else "joint"
         env = TandemFlexFamilyEnv(env, action_mode=mode)
@@ -127,10 +158,10 @@ def _checked_view(env: Any, agent: Any, vouch: bool) -> tuple[View, Any]:
 
 
 def _policy_in(view: View, agent: Any, deterministic: bool | None, use_masking: bool | None) -> Policy:
-    randomized = deterministic is False
+    agent, randomized = _made_for(view.line, agent), deterministic is False
     if isinstance(agent, Agent | Policy):
         return _own_policy(view, agent, deterministic, use_masking)
-    answers: ModelAnswers | ModuleAnswers
+    answers: Answers
     if is_sb3(agent):
         answers = ModelAnswers(agent, randomized, use_masking)
     elif is_module(agent) and not hasattr(agent, "predict"):
@@ -148,14 +179,6 @@ def _policy_in(view: View, agent: Any, deterministic: bool | None, use_masking: 
         else OneByOne(view, asking_batch(answers), not randomized)
     )
     return Policy(view.line, rule, randomized=randomized)
-
-
-def _whole(agent: Any) -> Any:
-    """The agent or model that a `predict` method or a network belongs to."""
-    if getattr(agent, "__name__", None) == "predict":
-        owner = _whole(getattr(agent, "__self__", None))
-        return owner if isinstance(owner, Agent | Policy) or is_sb3(owner) else agent
-    return owner_of(agent) or agent
 
 
 def _own_policy(

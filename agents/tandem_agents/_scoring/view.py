@@ -116,7 +116,7 @@ class View:
                 self._pass_over(env, env)
             _refuse_batched_mask(env, batched)
             self.family = getattr(env, "family", None)
-            return codec_for_spaces(env.line, *single_spaces(env))
+            return codec_for_spaces(env.line[0] if self.family else env.line, *single_spaces(env))
         if _is(type(env), "stable_baselines3", "SubprocVecEnv"):
             return self._through_wrappers(self._copy_from_processes(env))
         if "envs" in vars(env):

@@ -1,6 +1,6 @@
 """Plans, and which skills and buffer places pay."""
 
-from tandem_baselines._advice.briefing import STEADY_CV, Briefing, Estimate, Upgrade, brief
+from tandem_baselines._advice.briefing import STEADY_CV, Briefing, brief
 from tandem_baselines._advice.design import (
     Addition,
     Advice,
@@ -13,6 +13,7 @@ from tandem_baselines._advice.design import (
 from tandem_baselines._advice.planning import Plan, plan
 from tandem_baselines._advice.skills import CriticalSkills, critical_skills, used_skills
 from tandem_baselines._advice.structures import best_throughput, list_structures
+from tandem_baselines._advice.upgrades import Estimate, Upgrade
 
 __all__ = [
     "STEADY_CV",

@@ -2,6 +2,7 @@
 
 from tandem_baselines._cards.deck import Card, CardRule, Check, deck_of
 from tandem_baselines._cards.search import CardSearch
+from tandem_baselines._cards.stalls import why_cards_may_stall
 from tandem_baselines._cards.text import HOW_TO_READ, Cards, card_lines, read_cards
 
 __all__ = [
@@ -14,4 +15,5 @@ __all__ = [
     "card_lines",
     "deck_of",
     "read_cards",
+    "why_cards_may_stall",
 ]

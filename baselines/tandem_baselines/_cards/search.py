@@ -5,6 +5,7 @@
 3. On a small line, climb again from the second opening, and then from shaken copies of the best cards.
 4. Drop the rules that add next to nothing.
 
+No step takes cards that could stop the line from any state (`stalls.py`).
 A small line's cards are judged exactly. Others are simulated, all on the same random numbers.
 """
 
@@ -18,8 +19,9 @@ import numpy as np
 from tandem_baselines._cards.changes import promising_changes, with_order, without_rule
 from tandem_baselines._cards.deck import READY, Card, CardRule, Check
 from tandem_baselines._cards.outlook import Outlook
+from tandem_baselines._cards.stalls import why_cards_may_stall
 from tandem_baselines._cards.text import Cards
-from tandem_baselines._simulation import Trace, Worths, exact_trace, mean_gain, trace
+from tandem_baselines._simulation import Trace, Worths, exact_trace, is_quick_to_solve, mean_gain, trace
 from tandem_baselines._thumb_rules import owners
 from tandem_env import Line, capacity
 from tandem_env._model import record_of
@@ -48,17 +50,21 @@ class CardSearch:
 
     def run(self, tick: Callable[[float], None]) -> Cards:
         """`tick` gets the part done."""
-        openings = sorted(map(self._judged, _openings(self._line)), key=lambda entry: -entry.throughput)
+        openings = list(map(self._judged, filter(self._is_safe, _openings(self._line))))
+        openings.sort(key=lambda entry: -entry.throughput)
         best, enough = openings[0], self._goal * (0.99 if self._line.move_time[0] else 0.999)
         for number in range(self._climbs):
             start = openings[number] if number < 2 else self._judged(self._shaken(best.cards))
-            found = self._climbed(start, number, tick)
+            found = self._climbed(start, number, tick) if self._is_safe(start.cards) else best
             if number == 0 or found.throughput > best.throughput:
                 best = found
             if best.throughput >= enough or self._judgements > _MOST_JUDGEMENTS:
                 break
         cards = self._pruned(best.cards)
         return Cards(self._line, [card._replace(rules=tuple(map(_plainer, card.rules))) for card in cards])
+
+    def _is_safe(self, cards: list[Card]) -> bool:
+        return why_cards_may_stall(Cards(self._line, cards)) is None
 
     def _judged(self, cards: list[Card]) -> _Judged:
         line, policy = self._line, Cards(self._line, cards)
@@ -88,9 +94,12 @@ class CardSearch:
     def _visited(self, now: _Judged, turn: int) -> _Judged:
         cards, sample = now.cards, _thinned(now.met)
         outlook = Outlook(self._line, cards, turn, sample, self._worths(sample.states))
-        for card in promising_changes(outlook)[: 8 if self._exact else 3]:
+        changes = promising_changes(outlook)
+        if not is_quick_to_solve(self._line):  # there the test is quick, and refuses more
+            changes = [card for card in changes if self._is_safe(_with_card(cards, turn, card))]
+        for card in changes[: 8 if self._exact else 3]:
             found = self._judged(_with_card(cards, turn, card))
-            if found.throughput > now.throughput * (1 + 1e-5):
+            if found.throughput > now.throughput * (1 + 1e-5) and self._is_safe(found.cards):
                 now = found
         return now
 
@@ -107,7 +116,7 @@ class CardSearch:
         for turn, card in enumerate(cards):
             for place in reversed(range(len(card.rules))):
                 found = self._judged(_with_card(now.cards, turn, without_rule(now.cards[turn], place)))
-                if found.throughput > now.throughput * kept:
+                if found.throughput > now.throughput * kept and self._is_safe(found.cards):
                     now = found
         return now.cards
 

@@ -6,18 +6,13 @@ from tandem_baselines._exact.evaluation import (
     compare,
     evaluate,
     exact_worths,
+    stalled_state,
     state_losses,
     table_throughput,
 )
 from tandem_baselines._exact.long_run import occupancy
-from tandem_baselines._exact.solver import (
-    ConvergenceError,
-    Solution,
-    best_optimum,
-    optimal_throughput,
-    optimum,
-    solve,
-)
+from tandem_baselines._exact.many import best_optimum, optimal_throughput, optimum
+from tandem_baselines._exact.solver import ConvergenceError, Solution, solve
 from tandem_baselines._exact.time_use import TimeUse
 
 __all__ = [
@@ -34,6 +29,7 @@ __all__ = [
     "optimal_throughput",
     "optimum",
     "solve",
+    "stalled_state",
     "state_losses",
     "table_throughput",
 ]

@@ -33,8 +33,8 @@ def closed_part(chain: Chain, closed: Array) -> Chain:
     return Chain(places[chain.targets[closed]], chain.chances[closed], chain.holding[closed])
 
 
-def closed_classes(chain: Chain) -> Array:
-    """For each state, the number of its closed class if the empty line can reach it, else -1."""
+def closed_classes(chain: Chain, from_anywhere: bool = False) -> Array:
+    """For each state, the number of its closed class, or -1. By default, only those reached from state 0."""
     from scipy.sparse import csgraph, csr_matrix
 
     size, width = chain.targets.shape
@@ -44,7 +44,7 @@ def closed_classes(chain: Chain) -> Array:
     kept = np.ones(count, bool)
     for targets in chain.targets.T:
         kept[labels[labels[targets] != labels]] = False
-    if kept.sum() > 1:
+    if kept.sum() > 1 and not from_anywhere:
         reached = labels[csgraph.breadth_first_order(graph, 0, return_predecessors=False)]
         kept &= np.bincount(reached, minlength=count) > 0
     numbers: Array = np.where(kept, kept.cumsum() - 1, -1).astype(np.int32)[labels]

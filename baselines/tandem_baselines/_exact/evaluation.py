@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from tandem_baselines._exact.bellman import event_worths
+from tandem_baselines._exact.chains import chain_of, closed_classes
 from tandem_baselines._exact.elimination import Pattern, pattern_for, small_time_shares
 from tandem_baselines._exact.long_run import occupancy
 from tandem_baselines._exact.solver import Solution
@@ -15,7 +16,7 @@ from tandem_baselines._policies import Policy, decider, tabulate
 from tandem_env import Line
 from tandem_env._model import record_of
 from tandem_env._process import Decisions, StateSpace, event_rates, state_space
-from tandem_env._rules import LineRecord, Moment, server_clock
+from tandem_env._rules import LineRecord, Moment, State, server_clock
 from tandem_env._support import Array, allocating
 
 
@@ -103,3 +104,12 @@ def exact_worths(line: Line, best: Solution, states: Array) -> Array:
     """(states, events): what each event is worth under the optimum's values."""
     space = state_space(line)
     return event_worths(space.successors, best._values, space.index(states))
+
+
+def stalled_state(line: Line, policy: Policy) -> State | None:
+    """A state from which the policy never finishes another job, if there is one."""
+    space = state_space(line)
+    speeds = event_rates(record_of(line), space.states, space.operating, tabulate(policy))
+    classes = closed_classes(chain_of(space.successors, speeds), from_anywhere=True)
+    stalled = (classes >= 0) & ~np.isin(classes, classes[speeds[:, : line.n_stations].any(axis=1)])
+    return tuple(space.states[stalled.argmax()].tolist()) if stalled.any() else None

@@ -4,17 +4,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-
 from tandem_baselines._exact.bellman import Search, Step, new_search
 from tandem_baselines._exact.elimination import pattern_for, rough_work
 from tandem_baselines._exact.policy_iteration import policy_iteration
-from tandem_baselines._exact.value_iteration import (
-    ROUNDS_TO_NARROW,
-    first_rounds,
-    round_work,
-    value_iteration,
-)
+from tandem_baselines._exact.value_iteration import ROUNDS_TO_NARROW, round_work, value_iteration
 from tandem_baselines._policies import Policy, TableRule, tabulate
 from tandem_baselines._thumb_rules import stay_policy
 from tandem_env import Line, TooLargeError, capacity
@@ -23,7 +16,6 @@ from tandem_env._process import StateSpace, state_space
 from tandem_env._support import Array, one_of, positive_number, threads_for, whole_number
 
 _FACTORINGS_BEFORE_SWITCH = 3  # value iteration gets as much work as these would take
-_NO_BOUND = np.array([np.inf])
 
 
 class ConvergenceError(RuntimeError):
@@ -87,32 +79,12 @@ def solve(
         search = search._replace(bound=min(search.bound, capacity(line).throughput * (1 + 1e-12)))
     if line.move_time[0]:  # the first values know nothing of places, so under them nobody would move
         search.assignments[:] = tabulate(stay_policy(line))
-    found = _optimum(space, search, method, max_iterations, progress)
+    found = optimum_from(space, search, method, max_iterations, progress)
     policy = Policy(line, TableRule(line, found.assignments))
     return Solution(found.throughput, found.bounds, policy, found.method, found.iterations, found.values)
 
 
-def optimum(space: StateSpace, rates: Array, tolerance: float) -> Optimum:
-    """`solve` for the paper's line on bare arrays, for sweeps."""
-    return _optimum(space, new_search(space, space.with_rates(rates), tolerance), "auto", 100_000, None)
-
-
-def optimal_throughput(space: StateSpace, rates: Array, tolerance: float) -> float:
-    return best_optimum(space, rates[None], _NO_BOUND, tolerance, 0.0)
-
-
-def best_optimum(space: StateSpace, candidates: Array, bounds: Array, tolerance: float, best: float) -> float:
-    """The highest optimum under several rates, or `best`. Their upper bounds must be in falling order."""
-    while len(candidates):
-        best, done = first_rounds(space, candidates, bounds, tolerance, best)
-        if done == len(candidates):
-            return best
-        best = max(best, optimum(space, candidates[done], tolerance).throughput)
-        candidates, bounds = candidates[done + 1 :], bounds[done + 1 :]
-    return best
-
-
-def _optimum(
+def optimum_from(
     space: StateSpace,
     search: Search,
     method: str,

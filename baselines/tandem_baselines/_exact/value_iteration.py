@@ -19,7 +19,7 @@ from itertools import count
 
 import numpy as np
 
-from tandem_baselines._exact.bellman import Search, Step, event_worths, fill_priced_values, new_search
+from tandem_baselines._exact.bellman import Search, Step, event_worths
 from tandem_baselines._exact.chains import Chain
 from tandem_baselines._exact.improvement import Block, improve, improve_each_server, new_block
 from tandem_baselines._exact.sweeps import (
@@ -30,7 +30,6 @@ from tandem_baselines._exact.sweeps import (
     prepare_sweeps,
     sweep,
 )
-from tandem_env._model import Tableau, find_prices, new_tableau
 from tandem_env._process import StateSpace
 from tandem_env._support import Array, compiled, in_parts, staggered
 
@@ -41,7 +40,7 @@ _STALE_PART = 0.1  # of the states: once so many have changed, the times are add
 
 def round_work(space: StateSpace, rates: Array) -> int:
     """About how many multiplications one round takes."""
-    return int(len(space) * len(rates) * (_usual_sweeps(space) + 2 * rates.shape[1]))
+    return int(len(space) * len(rates) * (usual_sweeps(space) + 2 * rates.shape[1]))
 
 
 def value_iteration(space: StateSpace, search: Search, most_rounds: int) -> Generator[Step, None, None]:
@@ -49,8 +48,8 @@ def value_iteration(space: StateSpace, search: Search, most_rounds: int) -> Gene
     chain, sums, throughput = new_chain(search), np.empty((2, len(space))), search.bound
     narrowest, narrowed_at, setbacks = np.inf, 0, 0
     if not search.line.has_frictions and len(space) <= _MOST_QUICK_STATES:
-        limits = min(ROUNDS_TO_NARROW, most_rounds), _usual_sweeps(space)
-        low, high, throughput, done = _quick_rounds(
+        limits = min(ROUNDS_TO_NARROW, most_rounds), usual_sweeps(space)
+        low, high, throughput, done = quick_rounds(
             search, chain, sums, new_block(search.line), search.bound, *limits, 0.0
         )
         yield Step(low, high, done, "value_iteration")
@@ -80,7 +79,7 @@ class _Rounds:
         return low, high
 
     def correct(self, low: float, high: float, number: int, setbacks: int) -> None:
-        search, sums, sweeps = self._search, self._sums, _usual_sweeps(self._space)
+        search, sums, sweeps = self._search, self._sums, usual_sweeps(self._space)
         in_parts(partial(prepare_sweeps, search, self._chain, self._throughput), len(sums[0]), search.threads)
         if not search.line.has_frictions:
             if setbacks:
@@ -122,7 +121,7 @@ class _Rounds:
 
 
 @compiled
-def _quick_rounds(
+def quick_rounds(
     search: Search,
     chain: Chain,
     sums: Array,
@@ -152,48 +151,6 @@ def _quick_rounds(
     return low, high, throughput, used
 
 
-def first_rounds(
-    space: StateSpace, candidates: Array, bounds: Array, tolerance: float, to_beat: float
-) -> tuple[float, int]:
-    """The best of `to_beat` and the optima of the paper's line under several rates, whose bounds fall.
-
-    It is one compiled call, for sweeps over many small lines. It stops at a candidate that takes many rounds,
-    and also returns how many are dealt with.
-    """
-    search = new_search(space, space.with_rates(candidates[0].copy()), tolerance)
-    room = new_chain(search), np.empty((2, len(space))), new_block(search.line), new_tableau(candidates[0])
-    return _first_rounds(search, *room, candidates, bounds, _usual_sweeps(space), to_beat)
-
-
-@compiled
-def _first_rounds(
-    search: Search,
-    chain: Chain,
-    sums: Array,
-    block: Block,
-    tableau: Tableau,
-    candidates: Array,
-    bounds: Array,
-    sweeps: int,
-    best: float,
-) -> tuple[float, int]:
-    rates = search.line.rates
-    for place in range(len(candidates)):
-        if bounds[place] <= best:
-            break
-        for i, j in np.ndindex(rates.shape):
-            rates[i, j] = candidates[place, i, j]
-        search.assignments[:], search.changed[:] = 0, True
-        bound = find_prices(rates, tableau)
-        fill_priced_values(search.states, tableau.prices, search.values)
-        low, high, _, _ = _quick_rounds(search, chain, sums, block, bound, ROUNDS_TO_NARROW, sweeps, best)
-        if high - low <= search.tolerance * low:
-            best = max(best, min((low + min(high, bound * (1 + 1e-14))) / 2, bound))
-        elif high >= best:
-            return best, place
-    return best, len(candidates)
-
-
-def _usual_sweeps(space: StateSpace) -> int:
+def usual_sweeps(space: StateSpace) -> int:
     """Longer buffers take more sweeps to cross."""
     return min(12 + space.places // 8, 200)

@@ -2,7 +2,7 @@
 
 from tandem_baselines._policies.adapting import decider, for_line, program_of
 from tandem_baselines._policies.choosing import Matching, best_assignment, new_matching
-from tandem_baselines._policies.policy import Policy, TableRule, rule_of, tabulate
+from tandem_baselines._policies.policy import Policy, TableRule, checked_table, rule_of, tabulate
 from tandem_baselines._policies.programs import ProgramRule, decide, decides, follow
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "ProgramRule",
     "TableRule",
     "best_assignment",
+    "checked_table",
     "decide",
     "decider",
     "decides",

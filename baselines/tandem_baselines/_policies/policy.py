@@ -60,6 +60,8 @@ class Policy:
             states = codec.states(observations[None] if single else observations)
         except ValueError as error:
             hint = f"It was read as {codec.observation_mode!r}; for another mode, use policy.for_env(env)"
+            if len(codec.description):
+                hint = "The family must be on this policy's line: reset(options={'line': policy.line})"
             raise ValueError(f"{error}. {hint}") from None
         actions = codec.actions(self._draw(states))
         return (np.asarray(actions[0]) if single else actions), None
@@ -75,7 +77,7 @@ class Policy:
         width = observations.shape[-1] if observations.ndim in (1, 2) else None
         kind = observations.dtype.kind
         fitting = {
-            "features": kind == "f" and width == count_features(layout),
+            "features": kind == "f" and (width,) == self._feature_shape(),
             "counts": kind in "iu" and width == layout.width,
             "index": kind in "iu" and observations.ndim <= 1,
         }
@@ -89,6 +91,11 @@ class Policy:
             f"policy's line of {self.line.n_stations} stations; pass what its environment returned, "
             "after setting that environment's modes with policy.for_env(env)"
         )
+
+    def _feature_shape(self) -> Any:
+        """On a family's environment, the line's description follows the features."""
+        bound = self._codecs.get("features")
+        return bound.observation_space().shape if bound else (count_features(layout_of(self.line)),)
 
     def _decide(self, states: Array, operating: Array) -> Decisions:
         if len(states) <= _CHUNK:
@@ -128,6 +135,15 @@ class TableRule:
                 "policy does not know; make a policy for this line"
             )
         return self
+
+
+def checked_table(line: Line, table: Array) -> Array:
+    """An assignment for every state, from a file. Compiled loops would index with whatever it holds."""
+    if table.shape != (line.n_states, line.n_servers) or table.dtype.kind not in "iu":
+        raise ValueError("is damaged: it lacks an assignment for each state of its line; make it again")
+    if table.min() < 0 or table.max() > line.n_stations:
+        raise ValueError(f"sends a server to a station that this line lacks; use 0 to {line.n_stations}")
+    return table.astype(np.uint8)
 
 
 def tabulate(policy: Policy) -> Array:

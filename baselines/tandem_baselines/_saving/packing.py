@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from tandem_baselines._cards import Cards, read_cards
-from tandem_baselines._policies import Policy, ProgramRule, TableRule, rule_of, tabulate
+from tandem_baselines._policies import Policy, ProgramRule, TableRule, checked_table, rule_of, tabulate
 from tandem_baselines._thumb_rules import list_program, priority_policy, stay_program, staying
-from tandem_baselines._values import Basis, ValueFunction, greedy_policy, greedy_program
-from tandem_env._files import checksum, header
-from tandem_env._model import line_fields
+from tandem_baselines._values import Basis, ValueFunction, greedy_policy, greedy_program, is_sound
+from tandem_env._files import array_from, checksum, header
+from tandem_env._model import line_fields, record_of
 from tandem_env._sheets import stored_line
 from tandem_env._support import Array
+
+_MOST_BYTES = 2**29
+_DAMAGED = "is damaged: what it packs is no policy for its line; restore it or make it again"
 
 
 def packed_policy(policy: Policy) -> dict[str, Any]:
@@ -37,19 +40,27 @@ def packed_policy(policy: Policy) -> dict[str, Any]:
 
 
 def unpacked_policy(document: dict[str, Any]) -> Policy:
+    """Anyone can make a checksum match, so all that compiled loops will index with is checked too."""
     if checksum({key: document[key] for key in ("line", "packed")}) != document["sha256"]:
         raise ValueError("is damaged: it does not match its checksum; restore it or make it again")
-    line, ((kind, packed),) = stored_line(document["line"]), document["packed"].items()
-    if kind == "table":
-        return Policy(line, TableRule(line, _unpacked(packed)))
-    if kind == "cards":
-        return read_cards(packed, line)
-    if kind == "stay":
-        return staying(line, _unpacked(packed))
-    if kind == "lists":
-        return priority_policy(line, [[station for station in own if station] for own in packed])
-    *basis, heights, linear, quadratic, caution = map(_unpacked, packed)
-    return greedy_policy(line, ValueFunction(Basis(*basis), heights, linear, quadratic), caution.item())
+    line = stored_line(document["line"])
+    match document["packed"]:
+        case {"table": str(table)}:
+            return Policy(line, TableRule(line, checked_table(line, _unpacked(table))))
+        case {"cards": str(text)}:
+            return read_cards(text, line)
+        case {"stay": str(text)}:
+            rates, own = _unpacked(text), record_of(line).rates
+            if rates.shape == own.shape and ((rates == own) | (rates == 0)).all():
+                return staying(line, own * (rates != 0))
+        case {"lists": list(lists)} if all(isinstance(own, list) for own in lists):
+            return priority_policy(line, [[station for station in own if station] for own in lists])
+        case {"values": list(texts)} if len(texts) == 9:
+            *basis, heights, linear, quadratic, caution = map(_unpacked, texts)
+            values = ValueFunction(Basis(*basis), heights, linear, quadratic)
+            if is_sound(line, values) and caution.shape == (1,) and np.isfinite(caution).all():
+                return greedy_policy(line, values, float(caution.item()))
+    raise ValueError(_DAMAGED)
 
 
 def _packed(array: Array) -> Any:
@@ -58,5 +69,8 @@ def _packed(array: Array) -> Any:
     return base64.b64encode(zlib.compress(file.getvalue(), 3)).decode()
 
 
-def _unpacked(text: str) -> Array:
-    return np.asarray(np.load(io.BytesIO(zlib.decompress(base64.b64decode(text))), allow_pickle=False))
+def _unpacked(text: Any) -> Array:
+    try:
+        return array_from(zlib.decompressobj().decompress(base64.b64decode(text), _MOST_BYTES))
+    except (ValueError, TypeError, zlib.error):
+        raise ValueError(_DAMAGED) from None

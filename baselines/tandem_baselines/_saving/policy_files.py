@@ -1,13 +1,14 @@
 """Save a policy as JSON or as a spreadsheet of who works where, and read either back."""
 
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tandem_baselines._cards import Cards, read_cards
-from tandem_baselines._policies import Policy, TableRule, for_line, tabulate
+from tandem_baselines._cards import Cards, read_cards, why_cards_may_stall
+from tandem_baselines._policies import Policy, TableRule, checked_table, for_line, tabulate
 from tandem_baselines._saving.packing import packed_policy, unpacked_policy
 from tandem_env import Line, TooLargeError
 from tandem_env._files import (
@@ -90,7 +91,10 @@ def load_policy(path: PathLike, line: Line | None = None) -> Policy:
         if marked := re.search(rf"(?im)^\W*{_CARDS_MARK}\W+(\d+)", text):
             check_version(int(marked[1]))
         if marked or re.search(r"(?im)^\s*card\s+for\s", text):
-            return read_cards(text, line)
+            cards = read_cards(text, line)
+            if fault := why_cards_may_stall(cards):
+                warnings.warn(f"{path}: these cards {fault}", stacklevel=2)
+            return cards
         own, states, table = _read_table(text, line)
         policy = _tabulated(own, states, table)
         return for_line(line, policy)
@@ -200,9 +204,7 @@ def _tabulated(line: Line, states: Any, assignments: Any) -> Policy:
         raise ValueError(
             f"does not list each state once, from {state} on; use it with the buffers it was made for"
         )
-    if places.min() < 0 or places.max() > line.n_stations:
-        raise ValueError(f"sends a server to a station that this line lacks; use 0 to {line.n_stations}")
-    return Policy(line, TableRule(line, places[order].astype(np.uint8)))
+    return Policy(line, TableRule(line, checked_table(line, places[order])))
 
 
 def _whole_numbers(rows: Any, count: int, width: int, what: str) -> Array:

@@ -1,7 +1,8 @@
 """Estimates for other work than exponential, and for lines too large to list."""
 
-from tandem_baselines._simulation.estimates import Event, Simulation, sample_path, simulate
-from tandem_baselines._simulation.judging import Worths, exact_trace, gains, mean_gain
+from tandem_baselines._simulation.estimates import Event, Simulation, margin_of, sample_path, simulate
+from tandem_baselines._simulation.judging import Worths, exact_trace, mean_gain
+from tandem_baselines._simulation.lengths import count_places
 from tandem_baselines._simulation.measuring import (
     default_policy_name,
     frictionless_policy,
@@ -18,11 +19,12 @@ __all__ = [
     "Simulation",
     "Trace",
     "Worths",
+    "count_places",
     "default_policy_name",
     "exact_trace",
     "frictionless_policy",
-    "gains",
     "is_quick_to_solve",
+    "margin_of",
     "mean_gain",
     "measure",
     "reference",

@@ -7,8 +7,6 @@ simulation can be.
 
 from collections.abc import Callable
 
-import numpy as np
-
 from tandem_baselines._exact import occupancy
 from tandem_baselines._policies import Policy, tabulate
 from tandem_baselines._simulation.traces import Trace
@@ -20,14 +18,9 @@ from tandem_env._support import Array
 Worths = Callable[[Array], Array]  # from states to what each event is worth there
 
 
-def gains(line: Line, worths: Worths, met: Trace) -> Array:
-    """(states, events): each event's rate under the trace's assignments, times its worth."""
-    speeds = event_rates(record_of(line), met.states, operating_flags(line, met.states), met.assignments)
-    return np.asarray(speeds * worths(met.states))
-
-
 def mean_gain(line: Line, worths: Worths, met: Trace) -> float:
-    return float(met.shares @ gains(line, worths, met).sum(axis=1))
+    speeds = event_rates(record_of(line), met.states, operating_flags(line, met.states), met.assignments)
+    return float(met.shares @ (speeds * worths(met.states)).sum(axis=1))
 
 
 def exact_trace(line: Line, policy: Policy) -> tuple[float, Trace]:

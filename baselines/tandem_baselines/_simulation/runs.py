@@ -6,28 +6,38 @@ import numpy as np
 
 from tandem_baselines._policies import decide
 from tandem_baselines._simulation.work import draw_work
-from tandem_env._rules import LineRecord, Moment, clock, happen, mark_operating
+from tandem_env._rules import LineRecord, Moment, clock, happen, is_down, mark_operating
 from tandem_env._support import Array, compilable, compiled, inlined
 
 _SIMULTANEOUS = 1e-12  # completions this close, as a part of the time to them, are one event
 
 
 class Runs(NamedTuple):
-    """`remaining` has a column for each event, and `quiet` counts the events since a completion."""
+    """A row for each run.
+
+    Attributes:
+        remaining: the work left until each event.
+        clocks, entries: the time counted, and the jobs that passed the first station in it.
+        quiet: the events since a completion.
+        halts: how many stations with rare breakdowns are down. That time is not counted.
+    """
 
     states: Array
     remaining: Array
     clocks: Array
+    entries: Array
     departures: Array
     quiet: Array
+    halts: Array
     stalled: Array
 
 
 class World(NamedTuple):
-    """`work` has the distribution of each event's work."""
+    """`work` has the distribution of each event's work. `lengths.py` says which events are `rare`."""
 
     line: LineRecord
     work: Array
+    rare: Array
 
 
 class Window(NamedTuple):
@@ -95,14 +105,14 @@ def _last_due(race: Race, before: int) -> int:
 def _next_event(
     runs: Runs, run: int, world: World, race: Race, window: Window, random: np.random.Generator
 ) -> float:
-    """Move one run on, and return the time that counts. Afterwards `due` is 0 for what happened."""
+    """Move one run on, and return any time within the window. Then `due` is 0 for what happened."""
     remaining, gaps = runs.remaining[run], len(world.line.stations) - 1
     wait = _time_to_next(remaining, race)
     if wait == np.inf:
         runs.stalled[run] = True
         return 0.0
-    counted = wait if runs.departures[run] >= window.first else 0.0
-    runs.clocks[run] += counted
+    counts = runs.departures[run] >= window.first
+    runs.clocks[run] += wait if counts and not runs.halts[run] else 0.0
     count, event = 0, 0
     for place, column in enumerate(race.events):
         remaining[column] -= race.speeds[place] * wait
@@ -112,10 +122,14 @@ def _next_event(
         if number:
             event = _last_due(race, event)
         remaining[event] = draw_work(world.work[event], random)
+        runs.entries[run] += counts & (event == 0)
         runs.departures[run] += event == gaps
         runs.quiet[run] = (runs.quiet[run] + 1) * (event > gaps)
         happen(world.line, runs.states[run], event)
-    return counted
+        if world.line.has_frictions and world.rare[event]:
+            station = world.line.stations[world.line.events[event].station]
+            runs.halts[run] += 1 if is_down(station, runs.states[run]) else -1
+    return wait if counts else 0.0
 
 
 class Table(NamedTuple):

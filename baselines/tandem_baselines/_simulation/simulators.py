@@ -20,12 +20,13 @@ from tandem_baselines._simulation.work import draw_work
 from tandem_env import Line
 from tandem_env._model import layout_of, operating_flags, record_of
 from tandem_env._process import Decisions, event_rates, joined, state_space
-from tandem_env._rules import State, happen
+from tandem_env._rules import SWITCH, State, happen
 from tandem_env._support import Array, for_these_types, whole_number
 
 _MOST_TABULATED_STATES = 100_000
 _QUIET_EVENTS = 500  # after so many moves and breakdowns with no job finished, look for a stall
-_STATES_TO_SEARCH = 20_000
+_STATES_TO_SEARCH, _STATES_AT_ONCE = 20_000, 16
+MOST_QUIET_EVENTS = 100_000  # if no search can tell, a run this quiet is given up
 _NO_SUCCESSORS = np.empty((0, 0), np.int32)
 
 
@@ -42,14 +43,20 @@ class Simulator:
         self._race = new_race(len(world.work))
         self._use = TimeUse(line)
         self._step: Any = None
+        self._searched, self.gave_up = np.zeros(len(runs.states), bool), False
 
     def advance(self, window: Window, events: int | None = None) -> bool:
         """Give each run up to so many events; false once all have stalled or passed the window."""
         self._advance(window, events or self.events_per_call)
         runs = self.runs
-        for run in np.flatnonzero(runs.quiet > _QUIET_EVENTS):
-            runs.stalled[run] |= self._is_stuck(runs.states[run])
-            runs.quiet[run] = -100 * _QUIET_EVENTS  # a search is slow, so give this lull much longer
+        self._searched &= runs.quiet > _QUIET_EVENTS
+        for run in np.flatnonzero((runs.quiet > _QUIET_EVENTS) & ~runs.stalled):
+            is_hopeless = runs.quiet[run] > MOST_QUIET_EVENTS
+            if is_hopeless or not self._searched[run]:
+                self._searched[run], can_go_on = True, self._can_finish_a_job(runs.states[run])
+                self.gave_up |= bool(can_go_on is None and is_hopeless)
+                runs.stalled[run] = can_go_on is False or (can_go_on is None and is_hopeless)
+                runs.quiet[run] = _QUIET_EVENTS + 1 if is_hopeless else runs.quiet[run]
         return bool(((runs.departures < window.last) & ~runs.stalled).any())
 
     def time_use(self) -> TimeUse:
@@ -77,21 +84,23 @@ class Simulator:
         decisions = self._decide(states, operating)
         return decisions, event_rates(self._world.line, states, operating, decisions)
 
-    def _is_stuck(self, state: Array) -> bool:
-        """Moves and breakdowns can go on for ever. See whether any state that they lead to finishes a job."""
-        world, seen, frontier = self._world, {state.tobytes()}, [state]
-        while frontier and len(seen) < _STATES_TO_SEARCH:
-            states, frontier = np.array(frontier), []
+    def _can_finish_a_job(self, state: Array) -> bool | None:
+        """Moves and breakdowns can go on for ever. Search where they lead; `None` if that is too far."""
+        record, repaired = self._world.line, state.copy()
+        repaired[layout_of(self._line).first_flag :] = 0  # repairs always come, and breakdowns too
+        seen, unvisited = {repaired.tobytes()}, [repaired]
+        while unvisited and len(seen) < _STATES_TO_SEARCH:
+            states, unvisited = np.array(unvisited[-_STATES_AT_ONCE:]), unvisited[:-_STATES_AT_ONCE]
             speeds = self._ask(states)[1]
             if speeds[:, : self._line.n_stations].any():
-                return False
-            for row, event in np.argwhere(speeds).tolist():
+                return True
+            for event, row in np.argwhere(speeds.T).tolist():  # arrivals come last, so are followed first
                 following = states[row].copy()
-                happen(world.line, following, event)
+                happen(record, following, event)
                 if following.tobytes() not in seen:
                     seen.add(following.tobytes())
-                    frontier.append(following)
-        return True
+                    unvisited.append(following)
+        return None if unvisited else False
 
 
 class _Tabulated(Simulator):
@@ -129,10 +138,9 @@ class Compiled(Simulator):
 
 
 def simulator_for(
-    line: Line, policy: Any, count: int, work: Array, seed: int | None, start: State | None = None
+    line: Line, policy: Any, count: int, world: World, seed: int | None, start: State | None = None
 ) -> Simulator:
     random = np.random.default_rng(seed if seed is None else whole_number(seed, "the seed"))
-    world = world_of(line, work)
     runs = new_runs(
         world,
         np.tile(layout_of(line).start if start is None else layout_of(line).checked(start), (count, 1)),
@@ -143,15 +151,30 @@ def simulator_for(
     return (Simulator if program_of(line, policy) is None else Compiled)(line, policy, runs, world, random)
 
 
-def world_of(line: Line, work: Array) -> World:
-    """`work` is that of the stations. All other events are exponential."""
-    table = np.zeros(len(record_of(line).events), work.dtype)
+def world_of(line: Line, work: Array, hurry: Array | None = None) -> World:
+    """`work` is that of the stations, and all other events are exponential. `hurry` is a `Length`'s."""
+    record = record_of(line)
+    table, rare = np.zeros(len(record.events), work.dtype), np.zeros(len(record.events), bool)
     table[: len(work)] = work
-    return World(record_of(line), table)
+    if hurry is not None:
+        record = record._replace(stations=record.stations.copy())
+        for name in ("break_rate", "repair_rate"):
+            record.stations[name] *= np.maximum(hurry, 1)
+        rare = (record.events["kind"] == SWITCH) & (hurry[record.events["station"]] > 0)
+    return World(record, table, rare)
 
 
 def new_runs(world: World, states: Array, random: np.random.Generator) -> Runs:
     count = len(states)
     remaining = np.array([[draw_work(work, random) for work in world.work] for _ in states])
-    counters = np.zeros(count, np.int64), np.zeros(count, np.int64)
-    return Runs(states.astype(np.int32), remaining, np.zeros(count), *counters, np.zeros(count, bool))
+    entries, departures, quiet, halts = np.zeros((4, count), np.int64)
+    return Runs(
+        states.astype(np.int32),
+        remaining,
+        np.zeros(count),
+        entries,
+        departures,
+        quiet,
+        halts,
+        np.zeros(count, bool),
+    )

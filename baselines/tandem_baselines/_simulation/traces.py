@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tandem_baselines._policies import Policy, decider, program_of
+from tandem_baselines._simulation.lengths import count_places
 from tandem_baselines._simulation.runs import Window, advance_by_program, new_log
 from tandem_baselines._simulation.simulators import new_runs, world_of
 from tandem_baselines._simulation.work import work_table
@@ -52,7 +53,7 @@ def trace(line: Line, policy: Policy, starts: Array, events: int, kept: int, see
 def warm_starts(line: Line, policy: Policy, count: int, seed: Sequence[int]) -> Array:
     """States after the line has had time to fill."""
     starts = np.tile(np.array(layout_of(line).start, np.int32), (count, 1))
-    events = min(10 * line.n_stations * (sum(line.buffers) + line.n_stations), 100_000)
+    events = min(10 * line.n_stations * count_places(line), 100_000)
     for part in range(count * events // 200_000 + 1):
         starts = trace(line, policy, starts, min(count * events, 200_000), 1, [*seed, part]).ends
     return starts

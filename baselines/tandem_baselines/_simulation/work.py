@@ -39,6 +39,13 @@ def work_table(stations: int, service: Service, cv: Variation) -> Array:
     return table
 
 
+def skewness(table: Array) -> float:
+    """That of the most lopsided of the distributions."""
+    shapes = {kind: table["shape"][table["kind"] == kind] for kind in (_GAMMA, _LOGNORMAL)}
+    variations = np.sqrt(np.expm1(shapes[_LOGNORMAL] ** 2))
+    return float(max([2, *2 / np.sqrt(shapes[_GAMMA]), *3 * variations + variations**3]))
+
+
 @compilable
 def draw_work(distribution: Any, random: np.random.Generator) -> float:
     kind, shape = distribution["kind"], distribution["shape"]

@@ -1,8 +1,8 @@
 """Relative values for a line of any size: their form, their fitting and their greedy policy."""
 
-from tandem_baselines._values.form import Basis, ValueFunction, fitted_worths
+from tandem_baselines._values.form import Basis, ValueFunction, fitted_worths, is_sound
 from tandem_baselines._values.greedy import greedy_policy, greedy_program
-from tandem_baselines._values.iteration import ROUNDS, Fit, fit_values
+from tandem_baselines._values.iteration import ROUNDS, Fit, fit_values, refitted
 
 __all__ = [
     "ROUNDS",
@@ -13,4 +13,6 @@ __all__ = [
     "fitted_worths",
     "greedy_policy",
     "greedy_program",
+    "is_sound",
+    "refitted",
 ]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tandem_env import Line
-from tandem_env._model import record_of
+from tandem_env._model import layout_of, record_of
 from tandem_env._rules import SWITCH, LineRecord, post_of
 from tandem_env._support import Array, compilable, compiled, inlined, pickled_part
 
@@ -59,6 +59,32 @@ class Notes(NamedTuple):
 def new_notes(values: ValueFunction) -> Notes:
     memo = np.zeros((len(values.heights), _MEMO_SIDE, _MEMO_SIDE), _MEMO)
     return Notes(np.empty(len(values.linear)), np.empty(len(values.linear)), memo)
+
+
+def is_sound(line: Line, values: ValueFunction) -> bool:
+    """Whether values from a file keep every index of these loops within its array."""
+    (knots, sizes, scales, places, tables), heights, linear, quadratic = values
+    layout, stations, side = layout_of(line), line.n_stations, int(heights.shape[-1] if heights.ndim else 0)
+    width = layout.gaps + sum(map(len, layout.posts)) + len(layout.breakable)
+    count = len(tables) if tables.ndim else -1
+    shapes = [
+        (stations + 1, side),
+        (stations + 1,),
+        (layout.gaps,),
+        (len(layout.posts), stations),
+        (count, 2),
+    ]
+    shapes += [(count, side, side), (width,), (width, width)]
+    arrays = [*values.basis, heights, linear, quadratic]
+    if [(array.shape, array.dtype.kind) for array in arrays] != list(zip(shapes, "iifiifff", strict=True)):
+        return False
+    ranges = (sizes, 1, side + 1), (places, -1, width), (tables[:, 0], 0, stations), (tables[:, 1], -1, width)
+    return (
+        side > 1
+        and all(((least <= array) & (array < stop)).all() for array, least, stop in ranges)
+        and all(np.isfinite(array).all() for array in (scales, heights, linear, quadratic))
+        and all((np.diff(own[:size]) > 0).all() for own, size in zip(knots, sizes, strict=True))
+    )
 
 
 def fitted_worths(line: Line, values: ValueFunction, states: Array) -> Array:

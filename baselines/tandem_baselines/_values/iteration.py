@@ -7,14 +7,14 @@
 Without the last step, the iteration can collapse.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from tandem_baselines._policies import Policy
-from tandem_baselines._simulation import Trace, mean_gain, trace, warm_starts
+from tandem_baselines._simulation import Trace, Worths, mean_gain, trace, warm_starts
 from tandem_baselines._thumb_rules import price_policy, stay_policy
 from tandem_baselines._values.form import ValueFunction, fitted_worths
 from tandem_baselines._values.greedy import greedy_policy
@@ -45,6 +45,19 @@ def fit_values(line: Line, seed: int, tick: Callable[[], None] = lambda: None) -
         iteration.play_round(number)
         tick()
     return iteration.result()
+
+
+def refitted(line: Line, fit: Fit, stream: Sequence[int]) -> tuple[Worths, Trace]:
+    """The values of a fit's greedy policy from new runs alone, and those runs."""
+    policy, terms = greedy_policy(line, fit.values, fit.caution), terms_for(line)
+    met = trace(line, policy, fit.starts, _events(line), _STATES, stream)
+    weights, random = priced_weights(line, terms), np.random.default_rng([*stream, 0])
+    weights += correction(line, terms, values_from(terms, weights), policy, met, random)
+    return partial(fitted_worths, line, values_from(terms, weights)), met
+
+
+def _events(line: Line) -> int:
+    return max(200_000, 8000 * line.n_stations)
 
 
 class _Iteration:
@@ -89,5 +102,4 @@ class _Iteration:
         return values_from(self._terms, self._weights + change)
 
     def _simulated(self, policy: Policy, starts: Array, *stream: int) -> Trace:
-        events = max(200_000, 8000 * self._line.n_stations)
-        return trace(self._line, policy, starts, events, _STATES, [self._seed, *stream])
+        return trace(self._line, policy, starts, _events(self._line), _STATES, [self._seed, *stream])

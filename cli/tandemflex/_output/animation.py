@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from tandem_baselines import Policy, sample_path
+from tandem_baselines._simulation import count_places
 from tandem_env import Line, TooLargeError
-from tandem_env._files import replacing
+from tandem_env._files import PICTURE_MARK, replacing
 from tandem_env._pictures import Scene
 from tandem_env._support import whole_number
 
@@ -31,8 +32,16 @@ def save_animation(policy: Policy, path: Path, frames: int, seed: int) -> None:
         )
     with replacing(path) as scratch:
         rest = map(draw, scenes[1:])
-        first.save(scratch, "GIF", save_all=True, append_images=rest, duration=_MILLISECONDS, loop=0)
+        first.save(
+            scratch,
+            "GIF",
+            save_all=True,
+            append_images=rest,
+            duration=_MILLISECONDS,
+            loop=0,
+            comment=PICTURE_MARK,
+        )
 
 
 def _events_to_fill(line: Line) -> int:
-    return min(10 * line.n_stations * (sum(line.buffers) + line.n_stations), 20_000)
+    return min(10 * line.n_stations * count_places(line), 20_000)

@@ -109,7 +109,7 @@ def _time(line: Line, briefing: Briefing) -> Iterator[str]:
     }
     rows = (
         [
-            name + " (bottleneck)" * (j + 1 == briefing.bottleneck),
+            name + " (bottleneck)" * (briefing.bottleneck.candidates == (j + 1,)),
             *(f"{own[j]:.1%}" for own in by_name.values()),
         ]
         for j, name in enumerate(line.station_names)

@@ -22,7 +22,7 @@ def amount(value: float) -> str:
 
 
 def _with_margin(estimate: Estimate) -> str:
-    margin = (estimate.interval[1] - estimate.interval[0]) / 2
+    margin = max(abs(end - estimate.value) for end in estimate.interval)
     decimals = len(amount(estimate.value).partition(".")[2])
     return amount(estimate.value) + (f" ± {max(margin, 10.0**-decimals):,.{decimals}f}" if margin else "")
 
@@ -78,11 +78,14 @@ def answer_table(line: Line, briefing: Briefing) -> Table:
 
 
 def bottleneck_sentence(line: Line, briefing: Briefing) -> str:
-    name, effect = place(line, briefing.bottleneck), max(briefing.sensitivities)
-    return (
-        f"The bottleneck is {name}: each 1% of speed there is worth about {effect:.2f}% of output, "
-        "the most of any station."
-    )
+    sensitivities, candidates = briefing.bottleneck
+    *names, last = (place(line, station) for station in candidates)
+    if not names:
+        return (
+            f"The bottleneck is {last}: each 1% of speed there is worth about {max(sensitivities):.2f}% "
+            "of output, the most of any station."
+        )
+    return f"No one station stands out as the bottleneck. The candidates are {', '.join(names)} and {last}."
 
 
 def upgrade_table(line: Line, briefing: Briefing) -> Table:
@@ -90,12 +93,8 @@ def upgrade_table(line: Line, briefing: Briefing) -> Table:
     for server, station, gain in (*(briefing.skills or ()), *briefing.places):
         what = f"Train {line.server_names[server - 1]} for" if server else "One more buffer place before"
         share, low, high = np.divide([gain.value, *gain.interval], briefing.plan.throughput)
-        rows.append(
-            [
-                f"{what} {place(line, station)}",
-                f"{share:+.2%}" + f" ± {(high - low) / 2:.2%}" * bool(high > low),
-            ]
-        )
+        span = f" ({low:+.2%} to {high:+.2%})" if high > low else ""
+        rows.append([f"{what} {place(line, station)}", f"{share:+.2%}{span}"])
     return ["change", "output"], rows
 
 
@@ -143,8 +142,9 @@ def plan_fields(briefing: Briefing) -> dict[str, Any]:
         "cards": str(briefing.plan.cards),
         "fixed": estimate(briefing.fixed),
         **{name: getattr(briefing.use, name) for name in shares},
-        "bottleneck": briefing.bottleneck,
-        "sensitivities": briefing.sensitivities,
+        "bottleneck": briefing.bottleneck.candidates[0],
+        "bottleneck_candidates": briefing.bottleneck.candidates,
+        "sensitivities": briefing.bottleneck.sensitivities,
         "skills": None if briefing.skills is None else upgrades(briefing.skills),
         "buffers": upgrades(briefing.places),
         "steady": {**estimate(briefing.steady), "cv": STEADY_CV},

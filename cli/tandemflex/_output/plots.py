@@ -18,7 +18,7 @@ from matplotlib.ticker import MaxNLocator
 from tandem_baselines import Policy
 from tandem_baselines._policies import tabulate
 from tandem_env import Line
-from tandem_env._files import replacing
+from tandem_env._files import PICTURE_MARK, replacing
 from tandem_env._model import layout_of
 from tandem_env._pictures import font_for, labels
 from tandem_env._process import state_space
@@ -64,7 +64,9 @@ def _encoded(figure: Figure, kind: str = "png") -> bytes:
         if not text.get_text().isascii() and (font := font_for(text.get_text())):
             text.get_fontproperties().set_file(font)
     picture = io.BytesIO()
-    figure.savefig(picture, format=kind, dpi=110)
+    figure.savefig(
+        picture, format=kind, dpi=110, metadata={"Software" if kind == "png" else "Creator": PICTURE_MARK}
+    )
     return picture.getvalue()
 
 

@@ -33,7 +33,7 @@ QUICK = {"steps": 4096, "copies": 16}
 def test_agents_learn_without_the_solver(algo, steps, least, monkeypatch):
     line = preset("dedicated")  # a random policy reaches 87% here
     with monkeypatch.context() as patch:
-        patch.setattr("tandem_baselines._exact.solver._optimum", None)
+        patch.setattr("tandem_baselines._exact.solver.optimum_from", None)
         agent = train(line, algo, steps=steps)
     assert score(line, agent).ratio > least
 

@@ -43,3 +43,20 @@ def test_the_report_is_one_page_with_names_as_text(command):
     assert "&lt;script&gt;B" in page
     assert "<script" not in page
     assert page.count('src="data:image/png') == page.count("src=") == 1 + 2 * 2
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        *(f"solve --plot map.{suffix}" for suffix in ("png", "svg", "pdf")),
+        *(f"solve --out policy.{suffix}" for suffix in ("csv", "json")),
+        "render --frames 2 --out line.gif",
+        "plan --out plan.html",
+        "plan --cards cards.txt",
+    ],
+)
+def test_every_kind_of_file_that_we_wrote_is_replaced(arguments, command):
+    command(arguments)
+    before = Path(arguments.split()[-1]).stat().st_ino
+    command(arguments)
+    assert Path(arguments.split()[-1]).stat().st_ino != before

@@ -9,6 +9,10 @@ import pytest
 from PIL import Image
 
 import oracle
+from tandem_baselines import solve
+from tandem_baselines._advice import bottleneck
+from tandem_baselines._advice.planning import Planned
+from tandem_baselines._values import fit_values
 from tandem_env import Line, preset
 from tandem_env._pictures import labels, undrawn_names
 from tandemflex._commands import run
@@ -48,8 +52,10 @@ def test_a_plans_figures_and_files(command):
         assert again["throughput"] == pytest.approx(found[key])
 
 
-def test_simulated_additions_come_near_the_exact_ones(command, monkeypatch):
-    monkeypatch.setattr("tandem_baselines._advice.briefing._MOST_STATES_TO_SOLVE_EACH", 0)
+@pytest.mark.parametrize("solvable", [True, False])
+def test_a_shortlist_of_additions_covers_the_exact_gains(solvable, command, monkeypatch):
+    monkeypatch.setattr("tandem_baselines._advice.upgrades._MOST_STATES_TO_SOLVE_EACH", 0)
+    monkeypatch.setattr("tandem_baselines._advice.upgrades.is_quick_to_solve", lambda line: solvable)
     line, found = preset("chain"), command("plan chain --potential full --json")
     rates, more = np.array(line.rates), np.array(preset("full").rates)
     for change in found["skills"] + found["buffers"]:
@@ -57,12 +63,27 @@ def test_simulated_additions_come_near_the_exact_ones(command, monkeypatch):
         if change["server"]:
             trained[change["server"] - 1, j] = more[change["server"] - 1, j]
         buffers = line.buffers + np.eye(2, dtype=int)[j - 1] * (not change["server"])
-        exact = oracle.optimum(Line(trained, buffers)) - 0.750597978
-        assert (
-            change["interval"][0]
-            < change["gain"]
-            == pytest.approx(exact, rel=0.05 if change["server"] else 0.4, abs=0.002)
-        )
+        exact, (low, high) = oracle.optimum(Line(trained, buffers)) - 0.750597978, change["interval"]
+        assert low - 1e-7 <= exact <= high + 1e-7
+        assert high - low <= (0 if solvable else 0.02)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_bottleneck_is_among_the_candidates_and_sensitivities_are_possible(seed, monkeypatch):
+    line = Line([[60, 50, 0], [0, 55, 65]], 10, uptime=[200, None, None], repair_time=24)
+    exact = [solve(line.replace(rates=line.rates * (1 + 1e-3 * row))).throughput for row in np.eye(3)]
+    monkeypatch.setattr(bottleneck, "is_quick_to_solve", lambda line: False)
+    fit = fit_values(line, seed)
+    sensitivities, candidates = bottleneck.bottleneck_of(line, Planned(None, None, fit, None, None), seed)
+    assert np.argmax(exact) + 1 in candidates
+    assert min(sensitivities) >= 0
+    assert sum(sensitivities) <= 1 + 1e-12
+
+
+def test_stations_that_tie_are_all_named(command):
+    out = command("plan --rates 1,0;0,1 --buffers 2")
+    assert "The candidates are station" in out
+    assert "The bottleneck is" not in out
 
 
 def test_the_page_is_one_file_in_plain_words_with_names_as_text(command):

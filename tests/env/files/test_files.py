@@ -1,4 +1,6 @@
+import io
 import json
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -137,17 +139,20 @@ def test_keys_may_have_any_case(load):
     assert (line, line.station_names) == (Line([[1, 0], [0, 2]], 3), ("a", "b"))
 
 
+OURS = '{"format": "tandem-flex-policy"}'
+
+
 def test_an_interrupted_write_leaves_the_old_file(tmp_path):
     path = tmp_path / "kept.json"
-    path.write_text("old")
+    path.write_text(OURS)
     with pytest.raises(KeyboardInterrupt), replacing(path) as scratch:
         scratch.write_text("half")
         raise KeyboardInterrupt
-    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+    assert [file.read_text() for file in tmp_path.iterdir()] == [OURS]
 
 
 def test_replacing_a_file_keeps_its_permissions(tmp_path):
-    (path := tmp_path / "shared.csv").write_text("old")
+    (path := tmp_path / "shared.csv").write_text(OURS)
     path.chmod(0o640)
     with replacing(path) as scratch:
         scratch.write_text("new")
@@ -162,6 +167,12 @@ def test_replacing_a_file_keeps_its_permissions(tmp_path):
         CLEAN.replace("9.5", "9.5x").encode(),
         "Ян,1,2\nЮля,3,4".encode("cp1251"),
         b"[[1, 2], [3, 4]]",
+        b"Name,Cut\nWorker A,x",
+        b"<name>,Cut,Sew\nA,1,2",
+        b"# made from tandem-flex-policy 1\nA,1,2",
+        b"<!doctype html><p>My notes",
+        b"\x89PNG a photograph",
+        b"PK\x03\x04 a workbook",
         (EXAMPLES / "shirts.json").read_bytes(),
         (EXAMPLES / "shirts.toml").read_bytes(),
     ],
@@ -171,3 +182,35 @@ def test_no_line_file_is_ever_replaced(data, tmp_path):
     with pytest.raises(ValueError, match="holds a line"), replacing(path):
         pass
     assert path.read_bytes() == data
+
+
+def test_a_read_only_file_and_a_loop_of_links_are_refused(tmp_path):
+    (path := tmp_path / "kept.json").write_text(OURS)
+    path.chmod(0o444)
+    (tmp_path / "loop").symlink_to("loop")
+    for name, words in (("kept.json", "read-only"), ("loop", "in a loop"), ("loop/inside.json", "in a loop")):
+        with pytest.raises(ValueError, match=words), replacing(tmp_path / name):
+            pass
+    assert path.read_text() == OURS
+
+
+@pytest.mark.parametrize("kind", ["xlsx", "ods"])
+def test_a_small_workbook_that_unfolds_to_gigabytes_is_refused(kind, load):
+    text, file = "a" * 100_000, io.BytesIO()
+    rows = ("<row>" + '<c t="s"><v>0</v></c>' * 200 + "</row>") * 200
+    cell = f'<table-cell value-type="string" number-columns-repeated="200"><p>{text}</p></table-cell>'
+    parts = {
+        "xl/workbook.xml": '<workbook><sheets><sheet name="a" id="1"/></sheets></workbook>',
+        "xl/_rels/workbook.xml.rels": '<all><one Id="1" Target="a.xml"/></all>',
+        "xl/SharedStrings.xml": f"<sst><si><t>{text}</t></si></sst>",
+        "xl/a.xml": f"<worksheet><sheetData>{rows}</sheetData></worksheet>",
+    }
+    if kind == "ods":
+        parts = {
+            "content.xml": f'<a><table><table-row number-rows-repeated="9">{cell}</table-row></table></a>'
+        }
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, part in parts.items():
+            archive.writestr(name, part)
+    with pytest.raises(ValueError, match="letters in its cells"):
+        load(file.getvalue(), f"line.{kind}")

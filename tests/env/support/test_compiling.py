@@ -74,20 +74,37 @@ def test_first_runs_at_once_and_a_damaged_cache(install):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a Unix signal")
-def test_ctrl_c_during_a_simulation_is_always_a_keyboard_interrupt():
-    script = """
+@pytest.mark.parametrize(
+    "work",
+    [
+        "simulate(plant, policy, jobs=20, warmup=0)",
+        "solve(small), solve(small, method='policy_iteration'), evaluate(small, paper_policy(small))",
+    ],
+)
+def test_ctrl_c_is_always_a_keyboard_interrupt(work):
+    script = f"""
 import os, signal, threading
-from tandem_baselines import price_policy, simulate
+from tandem_baselines import *
 from tandem_env import preset
 signal.signal(signal.SIGINT, signal.default_int_handler)
-policy = price_policy(line := preset("plant"))
-simulate(line, policy, jobs=20, warmup=0)
-for attempt in range(150):
+policy, small = price_policy(plant := preset("plant")), preset("paper")
+{work}
+for attempt in range(300):
     try:
-        timer = threading.Timer(0.005 + attempt * 1e-5, os.kill, (os.getpid(), signal.SIGINT))
-        timer.start()
-        simulate(line, policy, jobs=10**9)
+        threading.Timer(0.003 + attempt * 1e-5, os.kill, (os.getpid(), signal.SIGINT)).start()
+        while True:
+            {work}
     except KeyboardInterrupt:
         print(end=".")
 """
-    assert subprocess.check_output([sys.executable, "-c", script], text=True, timeout=120) == "." * 150
+    assert subprocess.check_output([sys.executable, "-c", script], text=True, timeout=120) == "." * 300
+
+
+def test_the_cache_can_be_flushed_and_follows_how_we_compile(install):
+    loop = "from tandem_env._rules.blocking import _mark_all as loop"
+    script = f"{OPERATING}; {loop}; print(len(loop.stats.cache_hits))"
+    assert [output(script, install) for _ in range(2)] == [EMPTY_LINE + "0\n", EMPTY_LINE + "1\n"]
+    with (install / "tandem_env/_support/compiling.py").open("a") as file:
+        file.write("# changed\n")
+    assert output(script + "; loop._cache.flush()", install) == EMPTY_LINE + "0\n"
+    assert not list(install.glob("cache/*/*"))

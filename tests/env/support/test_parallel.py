@@ -98,3 +98,20 @@ def test_a_local_death_is_an_error_and_the_next_sweep_works():
     with pytest.raises(ChildProcessError, match="crashed"):
         in_order([partial(os._exit, 1), partial(time.sleep, 60)], 2, None, None)
     assert in_order([partial(abs, -1), partial(abs, -2)], 2, None, None) == [1, 2]
+
+
+def test_a_sweep_ends_if_the_last_worker_dies_before_its_result_is_fetched(cluster, monkeypatch):
+    from distributed import Future
+
+    fetch, (address, workers, _) = Future.result, cluster
+
+    def too_late(future, *arguments):
+        for worker in workers:
+            worker.kill()
+            worker.wait()
+        return fetch(future, *arguments)
+
+    monkeypatch.setattr("tandem_env._support.cluster.PATIENCE_SECONDS", 2)
+    monkeypatch.setattr(Future, "result", too_late)
+    with pytest.raises(ChildProcessError, match="workers died"):
+        in_order([os.getpid], None, address, None)

@@ -1,0 +1,123 @@
+"""What one more skill or buffer place would add to the best throughput, on a line of any size.
+
+Where solving each is too slow, a rough pass picks a few. Those are solved if the line can be. Otherwise they
+are simulated under fitted policies, which fall short of the best by amounts that no simulation shows. So
+their intervals are wider than the sampling error, by what `benchmarks/intervals.py` finds on solvable lines.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from tandem_baselines._advice.planning import Planned
+from tandem_baselines._exact import solve
+from tandem_baselines._simulation import Trace, is_quick_to_solve, margin_of, mean_gain, trace
+from tandem_baselines._values import fit_values, fitted_worths, greedy_policy
+from tandem_env import Line
+from tandem_env._model import operating_flags, record_of
+from tandem_env._support import Array
+
+SHORTLIST = 3
+_MOST_STATES_TO_SOLVE_EACH = 3_000_000  # over all the additions
+_REPEATS = 10
+_SHORTFALL, _SHORTFALL_WITH_MOVES = 0.003, 0.015  # of the throughput
+Change = tuple[int | None, int]
+
+
+class Estimate(NamedTuple):
+    """An exact figure is both ends of its interval."""
+
+    value: float
+    interval: tuple[float, float]
+
+
+class Upgrade(NamedTuple):
+    """An `Addition`, with its gain in jobs per unit of time under the best policy."""
+
+    server: int | None
+    station: int
+    gain: Estimate
+
+
+def best_upgrades(
+    line: Line, changes: Mapping[Change, Line], found: Planned, seed: int, tick: Callable[[float], None]
+) -> list[Upgrade]:
+    """Best first. `tick` gets the part done."""
+    chosen, trials = list(changes), None
+    if len(changes) * line.n_states > _MOST_STATES_TO_SOLVE_EACH or not is_quick_to_solve(line):
+        trials = _Trials(line, found, seed)
+        chosen = trials.shortlist(changes)
+    optimum, upgrades = solve(line).throughput if is_quick_to_solve(line) else None, []
+    for number, change in enumerate(chosen):
+        tick(number / len(chosen))
+        if trials and optimum is None:
+            upgrades.append(Upgrade(*change, trials.gain(changes[change])))
+        else:
+            gain = max(solve(changes[change]).throughput - cast(float, optimum), 0.0)
+            upgrades.append(Upgrade(*change, Estimate(gain, (gain, gain))))
+    return sorted(upgrades, key=lambda each: -each.gain.value)
+
+
+class _Trials:
+    def __init__(self, line: Line, found: Planned, seed: int) -> None:
+        self._line, self._seed, self._level = line, seed, found.plan.throughput
+        self._fit = (found.fit or fit_values(line, seed))._replace(starts=found.starts)
+
+    def shortlist(self, changes: Mapping[Change, Line]) -> list[Change]:
+        line, fit = self._line, self._fit
+        policy = greedy_policy(line, fit.values, fit.caution)
+        met = trace(line, policy, fit.starts, 200_000, 20_000, [self._seed, 9])
+        ranked = sorted(changes, key=lambda change: -self._promise(change, changes[change], met))
+        skills = [change for change in ranked if change[0]][: 2 if line.move_time[0] else SHORTLIST]
+        return [*skills, *[change for change in ranked if not change[0]][:SHORTLIST]]
+
+    def gain(self, changed: Line) -> Estimate:
+        """No addition can lower the best throughput."""
+        line, level = (
+            self._line,
+            self._level,
+        )  # runs this short may miss a rare breakdown, and the plan's do not
+        rises = (self._repeated(changed) - self._base) * (level / self._base.mean())
+        gain = max(float(rises.mean()), 0.0)
+        margin = float(margin_of(rises)) + level * (
+            _SHORTFALL_WITH_MOVES if line.move_time[0] else _SHORTFALL
+        )
+        unused = gain * (changed.rates == line.rates)  # the old values make poor use of a new place
+        return Estimate(gain, (max(gain - margin, 0.0), gain + unused + margin))
+
+    @cached_property
+    def _base(self) -> Array:
+        return self._repeated(self._line)
+
+    def _promise(self, key: Change, changed: Line, met: Trace) -> float:
+        """For a skill, the gain that it would add in the states met. For a place, one short simulation."""
+        line, (server, station) = self._line, key
+        if server is None:
+            return float(self._repeated(changed, 1, 10)[0])
+        worths, operating = (
+            fitted_worths(line, self._fit.values, met.states),
+            operating_flags(line, met.states),
+        )
+        rates, own = record_of(changed).rates[server - 1], met.assignments[:, server - 1].astype(int) - 1
+        rows = np.arange(len(own))
+        now = rates[own] * worths[rows, own] * operating[rows, own] * (own >= 0)
+        others = (met.assignments == station).any(axis=1)
+        there = (
+            rates[station - 1]
+            * worths[:, station - 1]
+            * operating[:, station - 1]
+            * np.where(others, line.teamwork[station - 1], 1)
+        )
+        return float(met.shares @ (there - now).clip(0))
+
+    def _repeated(self, line: Line, repeats: int = _REPEATS, label: int = 11) -> Array:
+        """Fitted values run on past a buffer's end, but a new skill shifts all the work."""
+        fit = self._fit if line.rates == self._line.rates else fit_values(line, self._seed)
+        policy, events = greedy_policy(line, fit.values, fit.caution), max(100_000, 5000 * line.n_stations)
+        met = (
+            trace(line, policy, fit.starts[k::_REPEATS].copy(), events, 15_000, [self._seed, label, k])
+            for k in range(repeats)
+        )
+        return np.array([mean_gain(line, partial(fitted_worths, line, fit.values), each) for each in met])

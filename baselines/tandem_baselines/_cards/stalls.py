@@ -1,0 +1,42 @@
+"""Whether cards keep the line moving from every state.
+
+They do, on a line of any size, if both of these hold:
+
+1. No rule depends on where the worker is, except to keep them there.
+2. Every station is on a list of some worker who never goes to a station that is not ready.
+
+For suppose that no job is finished, so that the same stations stay ready once all are repaired. It can
+happen that the workers move one at a time. By 1, each then comes to rest, and one at rest at a ready station
+would work. So the ready stations empty, and by 2 somebody goes to one and works there.
+
+Other cards can be safe too. That is found by listing the states, where the line is small enough.
+"""
+
+from collections.abc import Sequence
+
+from tandem_baselines._cards.deck import HERE, NOT_HERE, Card, Check
+from tandem_baselines._cards.text import Cards
+from tandem_baselines._exact import stalled_state
+from tandem_baselines._simulation import is_quick_to_solve
+from tandem_env import Line
+
+
+def why_cards_may_stall(cards: Cards) -> str | None:
+    line, doubt = cards.line, _unproved(cards.line, cards._cards)
+    if doubt is None or not is_quick_to_solve(line):
+        return doubt and f"may stop the line for good: {doubt}"
+    state = stalled_state(line, cards)
+    return None if state is None else f"stop the line for good once it is in the state {state}: {doubt}"
+
+
+def _unproved(line: Line, cards: Sequence[Card]) -> str | None:
+    for card in cards:
+        for number, rule in enumerate(card.rules, 1):
+            if any(
+                check.kind in (HERE, NOT_HERE) and check != Check(HERE, rule.station) for check in rule.checks
+            ):
+                return f"rule {number} could send {line.server_names[card.server]} to and fro"
+    keepers = [card for card in cards if not any(rule.early for rule in card.rules)]
+    kept = {j for card in keepers for j in (*card.alone, *card.order)}
+    left = [name for j, name in enumerate(line.station_names) if j not in kept]
+    return f"{left[0]} is on the list of nobody who goes only to ready stations" if left else None
