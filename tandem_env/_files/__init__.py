@@ -1,6 +1,6 @@
 """Reading and writing files safely, and the header of every format."""
 
-from tandem_env._files.cells import NUMBER, Cell, numbers, split_rows, tidy, unwrapped
+from tandem_env._files.cells import Cell, numbers, split_rows, tidy, unwrapped
 from tandem_env._files.documents import (
     check_version,
     checked_document,
@@ -10,6 +10,7 @@ from tandem_env._files.documents import (
     shallow,
     too_deep,
 )
+from tandem_env._files.quantities import SECONDS, TIME_UNIT, is_word, quantity, rough_value, unit_named
 from tandem_env._files.reading import PathLike, array_from, decode, naming, read_bytes
 from tandem_env._files.writing import (
     PICTURE_MARK,
@@ -22,8 +23,9 @@ from tandem_env._files.writing import (
 )
 
 __all__ = [
-    "NUMBER",
     "PICTURE_MARK",
+    "SECONDS",
+    "TIME_UNIT",
     "Cell",
     "PathLike",
     "array_from",
@@ -34,16 +36,20 @@ __all__ = [
     "checksum",
     "decode",
     "header",
+    "is_word",
     "naming",
     "numbers",
     "parse_json",
+    "quantity",
     "read_bytes",
     "ready_folder",
     "replacing",
+    "rough_value",
     "shallow",
     "split_rows",
     "tidy",
     "too_deep",
+    "unit_named",
     "unwrapped",
     "write_csv",
     "write_json",

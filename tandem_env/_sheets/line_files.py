@@ -4,11 +4,14 @@ import math
 import re
 import tomllib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 from tandem_env._files import (
+    SECONDS,
     PathLike,
     check_version,
     decode,
@@ -22,11 +25,12 @@ from tandem_env._files import (
 )
 from tandem_env._model import FRICTION_DEFAULTS, Line, record_of
 from tandem_env._sheets.grid import Grid, grid_of
-from tandem_env._sheets.quantities import SECONDS, unit_named
-from tandem_env._sheets.roles import Choices, sheet_of
-from tandem_env._sheets.values import Reading, line_arguments
-from tandem_env._sheets.workbooks import MAX_WORKBOOK_BYTES, WORKBOOK_STARTS, workbook_rows
+from tandem_env._sheets.meanings import with_levels_marked
+from tandem_env._sheets.options import ReadingOptions
+from tandem_env._sheets.roles import sheet_of
+from tandem_env._sheets.values import Reading, line_from, reading_of
 from tandem_env._support import one_of, shown
+from tandem_env._workbooks import MAX_WORKBOOK_BYTES, WORKBOOK_STARTS, worksheet_in
 
 MAX_FILE_BYTES = 2**20
 _KEYS = ("rates", "buffers", "server_names", "station_names", "name", "unit", "version", *FRICTION_DEFAULTS)
@@ -45,82 +49,88 @@ def load_line(
     stations_in: str | None = None,
     ignore: Sequence[str] = (),
     keep: Sequence[str] = (),
+    as_rates: bool = False,
+    levels: Mapping[Any, float] | str | None = None,
+    table: int | None = None,
+    keep_hidden: bool = False,
 ) -> Line:
     """Read a line file. Whatever is left out of a sheet gets a warning.
 
     Args:
         buffers: replaces the file's buffers, and is needed if it has none.
-        times: the cells hold time per job, not jobs per unit of time.
+        times, as_rates: the cells hold time per job, or jobs per unit of time, whatever the sheet says.
+        levels: the efficiency at each skill level, as a fraction. The sheet needs standard times too.
+        table: which of a sheet's tables to read, from 1.
+        keep_hidden: read a workbook's hidden rows and columns too.
         encoding: for a file that is neither Unicode nor Windows-1252.
         sheet: a workbook's sheet, by name or number. By default the only visible one with numbers.
         unit: the file's unit of time, where it states none. Seconds and minutes are converted to hours.
         stations_in: `"rows"` or `"columns"`, where the table does not show it.
         ignore, keep: labels of rows or columns to leave out, or to read whatever they look like.
     """
-    reading = read_line(
-        path, buffers, ReadingOptions(times, encoding, sheet, unit, stations_in, ignore, keep)
+    options = ReadingOptions(
+        times, as_rates, encoding, sheet, table, unit, stations_in, ignore, keep, keep_hidden, levels
     )
-    for note in reading.notes:
+    reading = read_line(path, buffers, options)
+    for note in (*reading.notes, *implausible(reading.line)):
         warnings.warn(f"{path}: {note}", stacklevel=2)
     return reading.line
 
 
-class ReadingOptions(NamedTuple):
-    """Those of `load_line`."""
-
-    times: bool = False
-    encoding: str | None = None
-    sheet: str | None = None
-    unit: str | None = None
-    stations_in: str | None = None
-    ignore: Sequence[str] = ()
-    keep: Sequence[str] = ()
-
-
 def read_line(path: PathLike, buffers: Any, options: ReadingOptions) -> Reading:
-    options = options._replace(unit=options.unit and unit_named(tidy(options.unit).removeprefix("per ")))
+    options = options.checked()
     with naming(path):
-        fields, read_as, notes = _fields(path, options)
-        if buffers is not None:
-            fields["buffers"] = buffers
-        line = Line(**{"buffers": 0, **fields})
-        if "buffers" not in fields:
-            raise ValueError("gives no buffers; add them (in a table, as a 'buffer' row), or pass --buffers")
-        if read_as is None:
-            return Reading(in_unit(line, options), "times" if options.times else "rates")
-        return Reading(line, read_as, tuple(notes))
+        data = read_bytes(
+            path, MAX_WORKBOOK_BYTES if Path(path).suffix.lower() in _WORKBOOKS else MAX_FILE_BYTES
+        )
+        if data.startswith(WORKBOOK_STARTS):
+            found = worksheet_in(data, options.sheet, options.keep_hidden)
+            with naming(f"sheet {found.name!r}"):
+                grid = grid_of(found.rows, "", options.table)
+                grid = grid._replace(captions=found.captions + grid.captions, notes=found.notes + grid.notes)
+                return _from_grid(grid, "", options, buffers)
+        if options.sheet is not None:
+            raise ValueError("is no workbook, so it has no sheets; leave out --sheet")
+        text, suffix = decode(data, options.encoding), Path(path).suffix.lower()
+        if re.match(r"(?i)\s*(<(!doctype|\?xml|html|head|meta|body|table|div)\b|mime-version:)", text):
+            raise ValueError(
+                "is a web page (HTML or XML), whatever its name; open it, and save it as .xlsx or CSV"
+            )
+        if suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{")):
+            return bare_reading(line_from(_document_fields(parse_json(text)), buffers), options)
+        if suffix == ".toml" or re.search(r"(?im)^[ \t]*rates[ \t]*=", text):
+            return bare_reading(line_from(_document_fields(_parse_toml(text)), buffers), options)
+        delimiter, rows = split_rows(text)
+        return _from_grid(grid_of(rows, delimiter, options.table), delimiter, options, buffers)
 
 
-def _fields(path: PathLike, options: ReadingOptions) -> tuple[dict[str, Any], str | None, list[str]]:
-    """With what a sheet's cells were taken for, and its notes."""
-    data = read_bytes(path, MAX_WORKBOOK_BYTES if Path(path).suffix.lower() in _WORKBOOKS else MAX_FILE_BYTES)
-    if data.startswith(WORKBOOK_STARTS):
-        name, rows = workbook_rows(data, options.sheet)
-        with naming(f"sheet {name!r}"):
-            return _sheet_fields(grid_of(rows, ""), options)
-    if options.sheet is not None:
-        raise ValueError("is no workbook, so it has no sheets; leave out --sheet")
-    text, suffix = decode(data, options.encoding), Path(path).suffix.lower()
-    if suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{")):
-        return _document_fields(parse_json(text)), None, []
-    if suffix == ".toml" or re.search(r"(?im)^[ \t]*rates[ \t]*=", text):
-        return _document_fields(_parse_toml(text)), None, []
-    delimiter, text_rows = split_rows(text)
-    return _sheet_fields(grid_of(text_rows, delimiter), options)
+def _from_grid(grid: Grid, delimiter: str, options: ReadingOptions, buffers: Any) -> Reading:
+    sheet = sheet_of(grid._replace(rows=with_levels_marked(grid.rows, options.levels)), options)
+    return reading_of(sheet, delimiter, options, buffers)
 
 
-def _sheet_fields(grid: Grid, options: ReadingOptions) -> tuple[dict[str, Any], str, list[str]]:
-    turn = options.stations_in and one_of(options.stations_in, ("rows", "columns"), "stations_in")
-    ignore, keep = (
-        (names,) if isinstance(names, str) else tuple(names) for names in (options.ignore, options.keep)
-    )
-    return line_arguments(
-        sheet_of(grid, Choices(turn, ignore, keep)), grid.delimiter, options.times, options.unit
-    )
+def bare_reading(line: Line, options: ReadingOptions) -> Reading:
+    """Of a line given as bare numbers."""
+    if options.levels:
+        raise ValueError("--levels applies to a sheet with standard times; leave it out")
+    unit = options.unit or line.unit
+    words = "" if unit is None else f" {unit}s" if options.times else f" per {unit}"
+    typed = [[f"{value:.10g}{words}" * bool(value) for value in row] for row in line.rates]
+    return Reading(_in_unit(line, options), "times" if options.times else "rates", typed=typed)
 
 
-def in_unit(line: Line, options: ReadingOptions) -> Line:
-    """A line given as bare numbers, once `times` and `unit` are applied."""
+def implausible(line: Line) -> list[str]:
+    """A warning, if some worker's speed is nothing that a person has."""
+    rates = record_of(line).rates * 3600 / SECONDS.get(line.unit or "", math.nan)
+    odd = np.argwhere((rates > 3600) | ((rates > 0) & (rates < 0.01))).tolist()
+    return [
+        f"{line.server_names[i]} makes {rates[i, j]:,.6g} an hour at {line.station_names[j]}, "
+        "which is implausible; check the unit, and pass --times if the cells are times"
+        for i, j in odd[:1]
+    ]
+
+
+def _in_unit(line: Line, options: ReadingOptions) -> Line:
     if options.times:
         line = line.replace(rates=[[1 / time if time else 0 for time in row] for row in line.rates])
     if options.unit is None:

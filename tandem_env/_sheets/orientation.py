@@ -1,16 +1,16 @@
 """Turn a table so that workers are in rows, if it has stations in rows or one row for each skill."""
 
 import itertools
+import re
 import unicodedata
 from itertools import pairwise
 
-from tandem_env._files import Cell
+from tandem_env._files import Cell, is_word, quantity, rough_value
 from tandem_env._model import FRICTION_DEFAULTS
+from tandem_env._sheets.clues import clue_in
 from tandem_env._sheets.grid import Row
-from tandem_env._sheets.quantities import is_word, quantity, rough_value
-from tandem_env._sheets.vocabulary import names_a, role_word, stated_in
+from tandem_env._sheets.vocabulary import BY_STATION, names_a, role_word
 
-_BY_STATION = ("buffer", "standard", *FRICTION_DEFAULTS)
 _TURN = "say which with --stations-in rows or --stations-in columns"
 
 
@@ -82,10 +82,16 @@ def _value_columns(rows: list[Row]) -> list[int]:
         for place, (head, *cells) in enumerate(zip(*rows, strict=True))
         if (
             role_word(head.text) in (None, "doubtful")
-            or (role_word(head.text) == "summary" and stated_in(head.text))
+            or (role_word(head.text) in ("summary", "other") and _is_about_speed(head.text))
         )
         and any(quantity(cell).is_value for cell in cells)
     ]
+
+
+def _is_about_speed(heading: str) -> bool:
+    return bool(clue_in(heading)) and not re.search(
+        r"(?i)change|set ?up|lead|machine|wait|idle|takt", heading
+    )
 
 
 def from_list_of_skills(rows: list[Row]) -> tuple[list[Row], Cell, Row]:
@@ -108,7 +114,7 @@ def from_list_of_skills(rows: list[Row]) -> tuple[list[Row], Cell, Row]:
     for name in dict.fromkeys(row[who].text for row in skills):
         own = [row for row in skills if row[who].text == name]
         matrix.append([workers[name], *(_the_one(own, where, station, values[0]) for station in stations)])
-    extras = [place for place, role in enumerate(roles) if role in _BY_STATION]
+    extras = [place for place, role in enumerate(roles) if role in BY_STATION]
     matrix += [
         [top[place], *(_the_one(skills, where, station, place) for station in stations)] for place in extras
     ]

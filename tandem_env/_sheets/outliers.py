@@ -5,14 +5,29 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tandem_env._files import Cell
-from tandem_env._sheets.quantities import quantity, rough_value
+from tandem_env._files import Cell, quantity, rough_value
 from tandem_env._support import Array
 
 _FAR = 20  # times apart
 
 
-def derived_from(cells: Sequence[Cell], others: Sequence[Sequence[Cell]]) -> str | None:
+def doubt_about(cells: Sequence[Cell], others: Sequence[Sequence[Cell]], kind: str) -> str | None:
+    """Why these may be no worker's or station's figures, beside the others of that kind."""
+    with np.errstate(all="ignore"):
+        if summary := _derived_from(cells, others):
+            return f"is {summary} of the other {kind}s"
+        is_station = kind == "station"
+        if _is_serial(cells) and (is_station or (cells[0].text == "1" and len(cells) > 3)):
+            return "holds serial numbers"
+        if is_station and _is_one_and_two(cells, others):
+            return "holds serial numbers"
+        could_be_a_code = all(cell.text.isdigit() or not cell.text for cell in cells)
+        if _is_far_off(cells, others) and (could_be_a_code or not is_station):
+            return f"is far from the other {kind}s' figures"
+    return None
+
+
+def _derived_from(cells: Sequence[Cell], others: Sequence[Sequence[Cell]]) -> str | None:
     """Such as "the mean", if the cells are that of the others, to the digits shown."""
     filled = _nearly_all(cells)
     cells, rest = [cells[k] for k in filled], _values([[row[k] for k in filled] for row in others])
@@ -40,19 +55,19 @@ def derived_from(cells: Sequence[Cell], others: Sequence[Sequence[Cell]]) -> str
     )
 
 
-def is_serial(cells: Sequence[Cell]) -> bool:
+def _is_serial(cells: Sequence[Cell]) -> bool:
     cells = [cells[k] for k in _nearly_all(cells)]
     own = _values([cells])[0]
     return len(own) > 2 and all(cell.text.isdigit() for cell in cells) and bool((np.diff(own) == 1).all())
 
 
-def is_one_and_two(cells: Sequence[Cell], others: Sequence[Sequence[Cell]]) -> bool:
+def _is_one_and_two(cells: Sequence[Cell], others: Sequence[Sequence[Cell]]) -> bool:
     """Two serial numbers say little, unless the real figures are much larger."""
     rest = _values(others)
     return [cell.text for cell in cells if cell.text] == ["1", "2"] and rest.size > 0 and not (rest < 5).any()
 
 
-def is_far_off(cells: Sequence[Cell], others: Sequence[Sequence[Cell]]) -> bool:
+def _is_far_off(cells: Sequence[Cell], others: Sequence[Sequence[Cell]]) -> bool:
     """Whether it is nearly full, and far above or below all the others, which are near each other."""
     own, rest = _values([cells])[0][_nearly_all(cells)], _values(others)
     rest = rest[rest > 0]

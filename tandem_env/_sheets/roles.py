@@ -3,361 +3,293 @@
 What is plainly no worker or station is left out, with a note. What could be either stops the reading.
 """
 
-import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from tandem_env._files import Cell, tidy
-from tandem_env._model import FRICTION_DEFAULTS, MAX_SERVERS
+from tandem_env._files import Cell, quantity, rough_value, tidy
+from tandem_env._model import MAX_SERVERS
+from tandem_env._sheets.clues import are_units
 from tandem_env._sheets.grid import Grid, Row
+from tandem_env._sheets.labels import column_of_names, with_header
+from tandem_env._sheets.options import ReadingOptions
 from tandem_env._sheets.orientation import (
     from_list_of_skills,
     is_list_of_skills,
     stations_are_in_rows,
     turned,
 )
-from tandem_env._sheets.outliers import derived_from, is_far_off, is_like, is_one_and_two, is_serial
-from tandem_env._sheets.quantities import is_word, quantity, rough_value
-from tandem_env._sheets.vocabulary import is_corner, misspelt_role, names_a, role_word
+from tandem_env._sheets.outliers import doubt_about, is_like
+from tandem_env._sheets.vocabulary import BY_STATION, misspelt_role, names_a, role_word
 from tandem_env._support import shown
 
-_BY_STATION = ("buffer", "standard", *FRICTION_DEFAULTS)
 _LEFT_OUT = {
     "id": "identifiers",
     "order": "serial numbers",
     "notes": "notes",
     "summary": "no worker's or station's own figures",
 }
-
-
 _ALSO_OPERATIONS = ("card", "count", "grade", "level", "line")
-
-
-class Choices(NamedTuple):
-    """What the user has settled."""
-
-    stations_in: str | None = None
-    ignore: tuple[str, ...] = ()
-    keep: tuple[str, ...] = ()
+_ALSO_PEOPLE = ("max", "min")
+_NO_RATES = "has no rates; add a row for each server below the stations' names"
 
 
 class Sheet(NamedTuple):
     """Cells by their role. Names that the table lacks are empty.
 
     Attributes:
+        units: a cell for each station, from a row of units.
         by_station: the buffer, standard and friction rows, each with its label first.
-        captions: the texts that may say what the numbers are.
-        is_classic: a text file with workers in rows and nothing to leave out.
+        captions, asides: the texts that may say what the numbers are, as in `Grid`.
+        is_turned: the workers were not in rows.
     """
 
     stations: Row
     workers: Row
     cells: list[Row]
+    units: Row
     by_station: dict[str, Row]
     captions: list[str]
+    asides: list[str]
     notes: list[str]
-    is_classic: bool
+    is_turned: bool
 
 
-def sheet_of(grid: Grid, choices: Choices) -> Sheet:
-    reader = _Reader(grid, choices)
-    reader.turn()
-    reader.split_header()
-    reader.find_names()
-    reader.sort_by_labels()
-    reader.check_numbers()
-    return reader.sheet()
+def sheet_of(grid: Grid, options: ReadingOptions) -> Sheet:
+    reader = _Reader(grid, options)
+    rows = reader.with_workers_in_rows(reader.without_ignored(grid.rows))
+    header, rows = with_header(rows)
+    if not rows:
+        raise ValueError(_NO_RATES)
+    names = column_of_names(header, rows)
+    workers = reader.workers_among(rows, names)
+    columns = [k for k in range(len(rows[0])) if k != names]
+    if header:
+        reader.captions += [] if names is None else [header[names].text]
+        columns = reader.stations_among(columns, header, workers)
+    else:
+        _refuse_words(columns, workers)
+    if names is not None and columns:
+        columns, workers = reader.without_outliers(columns, header, workers, names)
+    if not columns or not workers:
+        raise ValueError("has no speeds; give a row for each server and a column for each station")
+    if len(workers) > MAX_SERVERS:
+        raise ValueError(f"has {len(workers):,} workers; a line may have up to {MAX_SERVERS} servers")
+
+    def picked(row: Row) -> Row:
+        return [row[k] for k in columns] if row else []
+
+    return Sheet(
+        picked(header),
+        [] if names is None else [row[names] for row in workers],
+        list(map(picked, workers)),
+        picked(reader.units),
+        {role: [label, *picked(row)] for role, (label, row) in reader.by_station.items()},
+        reader.captions,
+        grid.asides,
+        reader.notes,
+        reader.is_turned,
+    )
+
+
+class _Reader:
+    """Each step returns what is left, and keeps what it set aside."""
+
+    def __init__(self, grid: Grid, options: ReadingOptions) -> None:
+        self._options, self._kept = options, {_key(name) for name in options.keep}
+        self.captions, self.notes, self.is_turned = list(grid.captions), list(grid.notes), False
+        self.units: Row = []
+        self.by_station: dict[str, tuple[Cell, Row]] = {}
+
+    def without_ignored(self, rows: list[Row]) -> list[Row]:
+        for name in self._options.ignore:
+            found = [cell for row in rows for cell in row if _key(cell.text) == _key(name)]
+            columns = {cell.column for cell in found if cell in rows[0]}
+            if not found or len(columns) == len(rows[0]):
+                raise ValueError(f"has no row or column {shown(name)} to ignore; check the name")
+            self._leave_out(found[0], "as asked")
+            rows = [[cell for cell in row if cell.column not in columns] for row in rows]
+            rows = [row for row in rows if found[0] not in row]
+        return rows
+
+    def with_workers_in_rows(self, rows: list[Row]) -> list[Row]:
+        wanted = self._options.stations_in
+        if wanted is None and is_list_of_skills(rows):
+            matrix, heading, left_out = from_list_of_skills(rows)
+            self.captions.append(heading.text)
+            for cell in left_out:
+                self._leave_out(
+                    cell, "no worker, station or speed", [row[rows[0].index(cell)] for row in rows[1:]]
+                )
+            labels = [
+                *matrix[0][1:],
+                *(row[0] for row in matrix[1:] if role_word(row[0].text) not in BY_STATION),
+            ]
+            self._kept, self.is_turned = {_key(cell.text) for cell in labels}, True
+            return matrix
+        self.is_turned = wanted == "rows" or (wanted is None and stations_are_in_rows(rows))
+        return turned(rows) if self.is_turned else rows
+
+    def workers_among(self, rows: list[Row], names: int | None) -> list[Row]:
+        workers, strays = [], []
+        for row in rows:
+            label = _label(row, names)
+            role = (
+                None
+                if _key(label.text) in self._kept or _is_called_sam(row, rows, names)
+                else role_word(label.text)
+            )
+            if role in BY_STATION:
+                self._set_by_station(str(role), label, row, names)
+            elif not self.units and are_units([cell for cell in row if cell != label or names is None]):
+                self.units = row
+            elif role in _LEFT_OUT:
+                self._leave_out(label, _LEFT_OUT[role])
+            elif (
+                role == "other"
+                and not misspelt_role(label.text)
+                and any(quantity(cell).is_value for cell in row)
+            ):
+                strays.append(label)
+            else:
+                workers.append(row)
+        people = [row for row in workers if role_word(_label(row, names).text) not in ("doubtful", "station")]
+        if (strays or self.is_turned) and not any(quantity(cell).is_value for row in people for cell in row):
+            raise ValueError(
+                "lists the operations, but names no workers; "
+                "add a column for each worker, with their time or efficiency at each operation"
+            )
+        if strays:
+            raise ValueError(
+                f"{strays[0]} is no worker, nor anything that the model has; if it is paid at each arrival, "
+                f"call it 'move time', or pass --ignore {strays[0].text!r} (or --keep, if it is a worker)"
+            )
+        if not workers:
+            raise ValueError(_NO_RATES)
+        return workers
+
+    def stations_among(self, columns: list[int], header: Row, workers: list[Row]) -> list[int]:
+        stations, buffered = [], self._with_buffers(columns, header)
+        for k in columns:
+            head, cells, role = header[k], [row[k] for row in workers], role_word(header[k].text)
+            words = _only_words(cells)
+            if _key(head.text) in self._kept or (k in buffered and role not in _LEFT_OUT):
+                stations.append(k)
+            elif role in BY_STATION:
+                raise ValueError(
+                    f"{head} belongs with the stations, so they must be in rows; pass --stations-in rows"
+                )
+            elif role in (*_LEFT_OUT, "worker") and (k not in buffered or role == "summary" or words):
+                self._leave_out(head, _LEFT_OUT.get(str(role), "more names"), cells)
+            elif words and (len(words) > 1 or not head.text or "buffer" in self.by_station):
+                self._leave_out(head if head.text else words[0], "words, not speeds", cells)
+            elif head.text or any(cell.text for cell in cells):
+                stations.append(k)
+        return stations
+
+    def without_outliers(
+        self, columns: list[int], header: Row, workers: list[Row], names: int
+    ) -> tuple[list[int], list[Row]]:
+        """Those whose label settles nothing are judged by their figures."""
+        if header:
+            buffered, by_column = (
+                self._with_buffers(columns, header),
+                {k: [row[k] for row in workers] for k in columns},
+            )
+            columns = [
+                k
+                for k in columns
+                if k in buffered
+                or self._passes(
+                    header[k], by_column[k], [by_column[j] for j in by_column if j != k], "station"
+                )
+            ]
+        by_row = [[row[k] for k in columns] for row in workers]
+        return columns, [
+            row
+            for k, row in enumerate(workers)
+            if self._passes(_label(row, names), by_row[k], by_row[:k] + by_row[k + 1 :], "worker")
+        ]
+
+    def _passes(self, label: Cell, cells: Row, others: list[Row], kind: str) -> bool:
+        word = label.text.casefold()
+        if _key(label.text) in self._kept or names_a(label.text) == kind:
+            return True
+        if kind == "worker" and (meant := misspelt_role(label.text)):
+            raise ValueError(
+                f"{label} looks like a misspelt {meant!r} row; correct it, or pass --keep {label.text!r}"
+            )
+        if kind == "worker" and len(_only_words(cells)) > 1:
+            self._leave_out(label, "words, not speeds", cells)
+            return False
+        doubt = None if self._options.levels else doubt_about(cells, others, kind)
+        is_usual = (
+            word in _ALSO_PEOPLE if kind == "worker" else word in _ALSO_OPERATIONS and is_like(cells, others)
+        )
+        is_heading = role_word(label.text) in ("doubtful", "other")
+        if doubt and is_heading and "far" not in doubt and word not in _ALSO_PEOPLE:
+            self._leave_out(label, f"it {doubt}")
+            return False
+        if doubt or (is_heading and not is_usual):
+            raise ValueError(
+                f"{label} {doubt or 'is often the heading of something else'}, so it may be no {kind}; "
+                f"pass --ignore {label.text!r} to leave it out, or --keep {label.text!r} to read it as one"
+            )
+        return True
+
+    def _set_by_station(self, role: str, label: Cell, row: Row, names: int | None) -> None:
+        if role in self.by_station:
+            raise ValueError(f"{label} starts a second {role.replace('_', ' ')} row; keep one")
+        if names is None and role != "buffer":
+            raise ValueError(f"{label} stands where the first station's value should; add a column of names")
+        self.by_station[role] = label, row
+
+    def _with_buffers(self, columns: list[int], header: Row) -> list[int]:
+        """The columns that the buffer row shows to be stations. The first has none, but comes before."""
+        sizes = self.by_station["buffer"][1] if "buffer" in self.by_station else []
+        sized = [k for k in columns if sizes and quantity(sizes[k]).is_value]
+        earlier = [
+            k for k in columns if sized and k < sized[0] and role_word(header[k].text) not in _LEFT_OUT
+        ]
+        return sized + (earlier if len(earlier) == 1 else [])
+
+    def _leave_out(self, label: Cell, reason: str, cells: Sequence[Cell] = ()) -> None:
+        """A column of units is left out too, but still says what the numbers are."""
+        self.notes.append(f"left out {label}: {reason}")
+        self.captions += [cell.text for cell in cells if are_units([cell])]
 
 
 def _key(text: str) -> str:
     return tidy(text).casefold()
 
 
-class _Reader:
-    def __init__(self, grid: Grid, choices: Choices) -> None:
-        self._choices, self._captions, self._classic = choices, list(grid.titles), bool(grid.delimiter)
-        self._notes = [f"left out {cell}: a footnote" for cell in grid.footnotes]
-        self._rows = self._without_ignored(grid.rows)
-        self._header: Row = []
-        self._names: int | None = None
-        self._columns: list[int] = []
-        self._by_station: dict[str, Row] = {}
+def _label(row: Row, names: int | None) -> Cell:
+    """Beside a column of serial numbers, a row such as the buffers' may have its label in either."""
+    own = row[names or 0]
+    return own if own.text else next((cell for cell in row if role_word(cell.text)), own)
 
-    def turn(self) -> None:
-        rows, wanted = self._rows, self._choices.stations_in
-        if wanted is None and is_list_of_skills(rows):
-            self._rows, heading, left_out = from_list_of_skills(rows)
-            self._captions.append(heading.text)
-            self._notes += [f"left out {cell}: no worker, station or speed" for cell in left_out]
-            self._choices = self._choices._replace(
-                keep=tuple(
-                    cell.text
-                    for cell in [
-                        *self._rows[0][1:],
-                        *(row[0] for row in self._rows[1:] if role_word(row[0].text) not in _BY_STATION),
-                    ]
-                )
-            )
-        elif wanted == "rows" or (wanted is None and stations_are_in_rows(rows)):
-            self._rows = turned(rows)
-        self._classic &= self._rows is rows
 
-    def split_header(self) -> None:
-        top, *below = self._rows
-        if _is_header(top, any(is_word(row[0]) for row in below if role_word(row[0].text) != "buffer")):
-            self._header, self._rows = top, below
-        if not self._rows:
-            raise ValueError("has no rates; add a row for each server below the stations' names")
-
-    def find_names(self) -> None:
-        """The column of workers' names: by its heading, else the first of words, else identifiers."""
-        rows = [
-            row for row in self._rows if not any(role_word(cell.text) in _BY_STATION for cell in row[:1])
-        ] or self._rows
-        roles = [role_word(cell.text) for cell in self._header] or [None] * len(rows[0])
-        worded = [
-            k
-            for k, role in enumerate(roles)
-            if _are_names([row[k] for row in rows]) and role not in ("notes", "id", "order")
-        ]
-        headed = [
-            k
-            for k, cell in enumerate(self._header)
-            if roles[k] == "worker" or (k == 0 and (is_corner(cell.text) or not cell.text))
-        ]
-        first_is_named = any(is_word(row[0]) for row in rows) and roles[0] not in (
-            "notes",
-            "id",
-            "order",
-            "summary",
-        )
-        candidates = [
-            *(k for k in headed if k in worded),
-            *(k for k in headed if roles[k] == "worker"),
-            *[0] * first_is_named,
-            *worded,
-            *headed,
-        ]
-        self._names = next(
-            iter([*candidates, *(k for k, role in enumerate(roles) if role in ("id", "order"))]), None
-        )
-        self._columns = [k for k in range(len(roles)) if k != self._names]
-        if self._header and self._names is not None:
-            self._captions.append(self._header[self._names].text)
-
-    def sort_by_labels(self) -> None:
-        workers = []
-        for row in self._rows:
-            label = self._label(row)
-            role = None if self._is_kept(label) else role_word(label.text)
-            if role in _BY_STATION and not self._is_called_sam(row):
-                if role in self._by_station:
-                    raise ValueError(f"{label} starts a second {str(role).replace('_', ' ')} row; keep one")
-                self._by_station[str(role)] = [label, *row]
-            elif role in _LEFT_OUT:
-                self._leave_out(label, _LEFT_OUT[role])
-            else:
-                workers.append(row)
-        if not workers:
-            raise ValueError("has no rates; add a row for each server below the stations' names")
-        self._rows = workers
-        self._columns = [k for k in self._columns if self._is_station(k)]
-
-    def check_numbers(self) -> None:
-        if self._names is None or not self._columns:
-            return
-        with np.errstate(all="ignore"):
-            if self._header:
-                self._columns = [k for k in self._columns if self._column_passes(k)]
-            self._rows = [row for row in self._rows if self._row_passes(row)]
-
-    def sheet(self) -> Sheet:
-        columns, names = self._columns, self._names
-        if not columns or not self._rows:
-            raise ValueError("has no speeds; give a row for each server and a column for each station")
-        if len(self._rows) > MAX_SERVERS:
-            raise ValueError(f"has {len(self._rows):,} workers; a line may have up to {MAX_SERVERS} servers")
-        for label, *_ in self._by_station.values():
-            if names is None and role_word(label.text) != "buffer":
-                raise ValueError(
-                    f"{label} stands where the first station's value should; add a column of names"
-                )
-        return Sheet(
-            [self._header[k] for k in columns] if self._header else [],
-            [] if names is None else [row[names] for row in self._rows],
-            [[row[k] for k in columns] for row in self._rows],
-            {role: [row[0], *(row[k + 1] for k in columns)] for role, row in self._by_station.items()},
-            self._captions,
-            self._notes,
-            self._classic and not self._notes,
-        )
-
-    def _without_ignored(self, rows: list[Row]) -> list[Row]:
-        for name in self._choices.ignore:
-            columns = [k for k, cell in enumerate(rows[0]) if _key(cell.text) == _key(name)]
-            found = (
-                rows[0][columns[0]]
-                if columns
-                else next((c for row in rows[1:] for c in row if _key(c.text) == _key(name)), None)
-            )
-            if found is None or len(columns) == len(rows[0]):
-                raise ValueError(f"has no row or column {shown(name)} to ignore; check the name")
-            self._leave_out(found, "as asked")
-            if columns:
-                rows = [[cell for k, cell in enumerate(row) if k not in columns] for row in rows]
-            else:
-                rows = [row for row in rows if found not in row]
-        return rows
-
-    def _label(self, row: Row) -> Cell:
-        """Beside a column of serial numbers, a row such as the buffers' may have its label in either."""
-        own = row[self._names or 0]
-        return own if own.text else next((cell for cell in row if role_word(cell.text)), own)
-
-    def _is_kept(self, label: Cell) -> bool:
-        return _key(label.text) in map(_key, self._choices.keep)
-
-    def _is_called_sam(self, row: Row) -> bool:
-        """Sam is a person, unless written in capitals or far below everyone else's figures."""
-        text = self._label(row).text
-        if text.casefold() != "sam" or text == "SAM":
-            return False
-        others = [other for other in self._rows if role_word(self._label(other).text) is None]
-        own, rest = (
-            [v for each in rows for k in self._columns if (v := rough_value(each[k])) > 0]
-            for rows in ([row], others)
-        )
-        return not (own and rest and 5 * max(own) < np.median(rest))
-
-    def _leave_out(self, label: Cell, reason: str) -> None:
-        self._notes.append(f"left out {label}: {reason}")
-
-    def _has_buffer(self, place: int) -> bool | None:
-        """Whether the buffer row shows a column to be a station. The first has none, but comes before."""
-        if "buffer" not in self._by_station:
-            return None
-        sized = [k for k in self._columns if quantity(self._by_station["buffer"][k + 1]).is_value]
-        earlier = [
-            k
-            for k in self._columns
-            if sized and k < sized[0] and not (self._header and role_word(self._header[k].text) in _LEFT_OUT)
-        ]
-        return place in sized or (earlier == [place])
-
-    def _is_station(self, place: int) -> bool:
-        cells = [row[place] for row in self._rows]
-        head = self._header[place] if self._header else None
-        role, words = head and role_word(head.text), [cell for cell in cells if quantity(cell).kind == "word"]
-        is_text = (
-            bool(words)
-            and not any(quantity(cell).is_value for cell in cells)
-            and not any(c.mark for c in words)
-        )
-        if head and (self._is_kept(head) or (self._has_buffer(place) and role not in _LEFT_OUT)):
-            return True
-        if head and role in _BY_STATION:
-            raise ValueError(
-                f"{head} belongs with the stations, so they must be in rows; pass --stations-in rows"
-            )
-        if (
-            head
-            and role in (*_LEFT_OUT, "worker")
-            and not (self._has_buffer(place) and role != "summary" and not is_text)
-        ):
-            self._leave_out(head, _LEFT_OUT.get(role, "more names"))
-        elif head and not head.text and not any(cell.text for cell in cells):
-            pass
-        elif is_text and head and (len(words) > 1 or not head.text or self._has_buffer(place) is False):
-            self._leave_out(head if head.text else words[0], "words, not speeds")
-        elif is_text and len(words) > 1:
-            raise ValueError(f"{words[0]} is in a column of words; put servers' names first, or add a header")
-        else:
-            return True
+def _is_called_sam(row: Row, rows: list[Row], names: int | None) -> bool:
+    """Sam is a person, unless written in capitals or far below everyone else's figures."""
+    text = _label(row, names).text
+    if text.casefold() != "sam" or text == "SAM":
         return False
-
-    def _column_passes(self, place: int) -> bool:
-        head, cells = self._header[place], [row[place] for row in self._rows]
-        if self._is_kept(head) or self._has_buffer(place) or names_a(head.text) == "station":
-            return True
-        others = [[row[k] for row in self._rows] for k in self._columns if k != place]
-        reason = derived_from(cells, others)
-        reason = reason and f"is {reason} of the other stations"
-        reason = reason or "holds serial numbers" * (is_serial(cells) or is_one_and_two(cells, others))
-        reason = reason or "is far from the other stations' figures" * (
-            is_far_off(cells, others) and all(c.text.isdigit() or not c.text for c in cells)
-        )
-        if not reason and head.text.casefold() in _ALSO_OPERATIONS and is_like(cells, others):
-            return True
-        return self._passes(head, reason, "station")
-
-    def _row_passes(self, row: Row) -> bool:
-        label = self._label(row)
-        if self._is_kept(label) or names_a(label.text) == "worker":
-            return True
-        if meant := misspelt_role(label.text):
-            raise ValueError(
-                f"{label} looks like a misspelt {meant!r} row; correct it, or pass --keep {label.text!r}"
-            )
-        cells, *others = (
-            [own[k] for k in self._columns]
-            for own in [row, *(other for other in self._rows if other is not row)]
-        )
-        if (
-            not any(quantity(cell).is_value for cell in cells)
-            and sum(quantity(cell).kind == "word" and not cell.mark for cell in cells) > 1
-        ):
-            self._leave_out(label, "words, not speeds")
-            return False
-        reason = derived_from(cells, others)
-        reason = reason and f"is {reason} of the other workers"
-        reason = reason or "holds serial numbers" * (
-            is_serial(cells) and cells[0].text == "1" and len(cells) > 3
-        )
-        reason = reason or "is far from the other workers' figures" * is_far_off(cells, others)
-        # Max is a person too, so for him the word alone raises no doubt.
-        return (not reason and label.text.casefold() in ("max", "min")) or self._passes(
-            label, reason, "worker"
-        )
-
-    def _passes(self, label: Cell, reason: str, kind: str) -> bool:
-        is_doubtful = role_word(label.text) == "doubtful"
-        if reason and is_doubtful and "far" not in reason and label.text.casefold() not in ("max", "min"):
-            self._leave_out(label, f"it {reason}")
-            return False
-        if reason or is_doubtful:
-            raise ValueError(
-                f"{label} {reason or 'is often the heading of something else'}, so it may be no {kind}; "
-                f"pass --ignore {label.text!r} to leave it out, or --keep {label.text!r} to read it as one"
-            )
-        return True
-
-
-def _are_names(cells: Row) -> bool:
-    words = [cell.text for cell in cells if is_word(cell) and not cell.mark]
-    return (
-        2 * len(words) > len(cells)
-        and len(set(words)) == len(words)
-        and not all(quantity(cell).kind != "word" for cell in cells)
+    others = [other for other in rows if role_word(_label(other, names).text) is None]
+    own, rest = (
+        [v for each in some for v in map(rough_value, each[(names or 0) + 1 :]) if v > 0]
+        for some in ([row], others)
     )
+    return not (own and rest and 5 * max(own) < np.median(rest))
 
 
-def _is_header(row: Row, labelled: bool) -> bool:
-    cells = row[1:]
-    words = [cell for cell in cells if is_word(cell)]
-    if len(words) == len(cells) or (labelled and not row[0].text):
-        return True
-    whole = [int(cell.text) for cell in cells if re.fullmatch("[0-9]{1,9}", cell.text)]
-    rising = len(whole) + len(words) == len(cells) and whole == sorted(set(whole))
-    if is_corner(row[0].text) or role_word(row[0].text) in ("id", "order"):
-        if words or rising:
-            return True
-        raise ValueError(
-            f"{row[0]} starts a header, but rates follow; name the stations, or rename the server"
-        )
-    if labelled and rising and whole in ([step * k for k in range(1, len(row))] for step in (1, 10, 100)):
-        raise ValueError(
-            f"row {row[0].row} could be station numbers or a server's rates; "
-            "write 'server' in its first cell, or write its rates with a decimal point"
-        )
-    return len(words) > 1 and not any(quantity(cell).is_value for cell in cells)
+def _only_words(cells: Row) -> Row:
+    """The words among cells that hold no figure and no fault."""
+    words = [cell for cell in cells if quantity(cell).kind == "word"]
+    return [] if any(quantity(cell).is_value or cell.mark for cell in cells) else words
+
+
+def _refuse_words(columns: list[int], workers: list[Row]) -> None:
+    for k in columns:
+        if len(words := _only_words([row[k] for row in workers])) > 1:
+            raise ValueError(f"{words[0]} is in a column of words; put servers' names first, or add a header")

@@ -1,35 +1,45 @@
-"""Step 3 of reading a sheet: from cells to the arguments of a `Line`, in one unit of time."""
+"""Step 4 of reading a sheet: from cells to the arguments of a `Line`, in one unit of time."""
 
 import re
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple, cast
 
-from tandem_env._files import Cell, numbers
+from tandem_env._files import SECONDS, TIME_UNIT, Cell, is_word, numbers, quantity
 from tandem_env._model import FRICTION_DEFAULTS, Line
+from tandem_env._sheets.clues import clue_in, clues_in
 from tandem_env._sheets.grid import Row
 from tandem_env._sheets.meanings import Meaning, meaning_of, standard_unit
-from tandem_env._sheets.quantities import SECONDS, TIME_UNIT, is_word, quantity
+from tandem_env._sheets.options import ReadingOptions
 from tandem_env._sheets.roles import Sheet
-from tandem_env._sheets.vocabulary import stated_in
+
+_READ_AS = {"rate": "rates", "time": "times", "percent": "efficiencies", "level": "skill levels"}
+_SHORT_UNITS = {"second": "s", "minute": "min", "hour": "h"}
 
 
 class Reading(NamedTuple):
-    """A line, whether its cells were read as rates, times or efficiencies, and what was left out."""
+    """A line, and how it was read.
+
+    Attributes:
+        read_as: rates, times, efficiencies or skill levels.
+        notes: what was left out.
+        typed: each speed as it was typed, with its unit; and by role, the same for each station's figures.
+    """
 
     line: Line
     read_as: str
-    notes: tuple[str, ...] = ()
+    notes: Sequence[str] = ()
+    typed: Sequence[Sequence[str]] = ()
+    typed_by_station: Mapping[str, Sequence[str]] = MappingProxyType({})
 
 
-def line_arguments(
-    sheet: Sheet, delimiter: str, times: bool, unit: str | None
-) -> tuple[dict[str, Any], str, list[str]]:
-    """With what the cells were taken for, and the notes."""
+def reading_of(sheet: Sheet, delimiter: str, options: ReadingOptions, buffers: Any) -> Reading:
+    """`buffers` replaces the sheet's own."""
     speeds = [cell for row in sheet.cells for cell in row]
-    _check_cells(speeds)
-    meaning = meaning_of(sheet, speeds, times, unit)
-    extras = {
-        role: row for role, row in sheet.by_station.items() if role != "standard" or meaning.kind == "percent"
-    }
+    _check_cells(sheet, speeds)
+    meaning = meaning_of(sheet, options, bool(delimiter))
+    uses_standards = meaning.kind in ("percent", "level")
+    extras = {role: row for role, row in sheet.by_station.items() if role != "standard" or uses_standards}
     notes = [
         *sheet.notes,
         *(
@@ -47,15 +57,14 @@ def line_arguments(
     values = _Values(
         numbers({cell: quantity(cell).digits for cell in used if quantity(cell).is_value}, delimiter),
         meaning,
-        unit,
+        options,
     )
     arguments: dict[str, Any] = {"rates": values.rates(sheet), "unit": meaning.wanted}
-    for name, cells in (("station_names", sheet.stations), ("server_names", sheet.workers)):
-        arguments[name] = (
-            _names(cells, name.partition("_")[0], sheet.is_classic and (times or meaning.kind == "rate"))
-            if cells
-            else None
-        )
+    is_as_released = (
+        bool(delimiter) and not (sheet.notes or sheet.is_turned) and (options.times or meaning.kind == "rate")
+    )
+    for kind, cells in (("station", sheet.stations), ("server", sheet.workers)):
+        arguments[f"{kind}_names"] = _names(cells, kind, is_as_released) if cells else None
     for role, (label, *row) in extras.items():
         if role == "buffer":
             arguments["buffers"] = values.buffers(label, row)
@@ -63,13 +72,53 @@ def line_arguments(
             arguments[role] = values.shares(row)
         elif role != "standard":
             arguments[role] = [
-                FRICTION_DEFAULTS[role] if time is None else time for time in values.times(label, row)
+                FRICTION_DEFAULTS[role] if time is None else time for time in values.times(role, label, row)
             ]
-    return arguments, {"rate": "rates", "time": "times", "percent": "efficiencies"}[meaning.kind], notes
+    typed = [
+        [_typed(cell, meaning.kind, unit) for cell, unit in zip(row, meaning.units, strict=True)]
+        for row in sheet.cells
+    ]
+    by_station = {
+        role: [
+            _typed(cell, "time", None if role in ("buffer", "teamwork") else values.unit_of(role, label))
+            for cell in row
+        ]
+        for role, (label, *row) in extras.items()
+    }
+    return Reading(line_from(arguments, buffers), _READ_AS[meaning.kind], notes, typed, by_station)
 
 
-def _check_cells(speeds: Row) -> None:
-    for cell in speeds:
+def line_from(arguments: dict[str, Any], buffers: Any) -> Line:
+    given = arguments if buffers is None else {**arguments, "buffers": buffers}
+    line = Line(**{"buffers": 0, **given})  # other faults come first
+    if "buffers" not in given:
+        raise ValueError("gives no buffers; add them (in a table, as a 'buffer' row), or pass --buffers")
+    return line
+
+
+def _typed(cell: Cell, kind: str, unit: str | None) -> str:
+    if not quantity(cell).is_value:
+        return ""
+    if kind == "level":
+        return f"level {cell.text}"
+    if quantity(cell).kind != "plain" or unit is None:
+        return cell.text
+    return (
+        f"{cell.text} per {unit}"
+        if kind == "rate"
+        else f"{cell.text} {_SHORT_UNITS.get(unit, unit)}"
+        if kind == "time"
+        else cell.text
+    )
+
+
+def _check_cells(sheet: Sheet, speeds: Row) -> None:
+    for cell in (
+        *speeds,
+        *sheet.stations,
+        *sheet.workers,
+        *(c for row in sheet.by_station.values() for c in row),
+    ):
         if cell.mark == "fault":
             raise ValueError(
                 f"{cell} is an error, or a formula with no saved result; "
@@ -97,19 +146,29 @@ def _names(cells: Row, kind: str, as_written: bool) -> list[str]:
 
 
 class _Values:
-    def __init__(self, plain: dict[Cell, float], meaning: Meaning, unit: str | None) -> None:
-        self._plain, self._meaning, self._asked_unit = plain, meaning, unit
+    def __init__(self, plain: dict[Cell, float], meaning: Meaning, options: ReadingOptions) -> None:
+        self._plain, self._meaning, self._options = plain, meaning, options
 
     def rates(self, sheet: Sheet) -> list[list[float]]:
         kind, units, _ = self._meaning
-        if kind == "percent":
+        if kind in ("percent", "level"):
             return self._from_efficiencies(sheet)
         rate = self._rate if kind == "rate" else self._inverse_time
         return [[rate(cell, unit) for cell, unit in zip(row, units, strict=True)] for row in sheet.cells]
 
-    def times(self, label: Cell, cells: Row, unit: str | None = None) -> list[float | None]:
-        stated = stated_in(label.text)
-        own = unit or (stated and stated.unit) or self._meaning.units[0]
+    def unit_of(self, role: str, label: Cell) -> str | None:
+        """That of the plain numbers in a row of times."""
+        stated = clue_in(label.text)
+        return (
+            (role == "standard" and standard_unit(label))
+            or (stated and stated.unit)
+            or self._meaning.units[0]
+        )
+
+    def times(self, role: str, label: Cell, cells: Row) -> list[float | None]:
+        own = self.unit_of(role, label)
+        if any(clue.kind == "sign" for clue in clues_in("".join(re.findall(r"[(\[].*", label.text)))):
+            raise ValueError(f"{label} has a unit that we do not know; write (s), (min) or (h)")
         for cell in cells:
             if quantity(cell).kind in ("percent", "rate") or "%" in label.text:
                 raise ValueError(f"{cell} is no time; give the mean {label.text.lower()}, like 12 min")
@@ -125,7 +184,7 @@ class _Values:
         ]
 
     def buffers(self, label: Cell, cells: Row) -> list[float]:
-        if self._plain.get(cells[0], 0):
+        if self._plain.get(cells[0], 0) and not any(cell.is_copy for cell in cells[1:2]):
             raise ValueError(
                 f"{cells[0]} puts a buffer before the first station, which has none; "
                 "write each buffer with the station that it feeds"
@@ -152,7 +211,7 @@ class _Values:
 
     def _time(self, cell: Cell, unit: str | None) -> float:
         if cell.mark == "hours":
-            unit = self._asked_unit or unit
+            unit = self._options.unit or unit
             if unit not in SECONDS:
                 raise ValueError(
                     f"{cell} is stored as hours and minutes, but may mean minutes and seconds; "
@@ -176,21 +235,28 @@ class _Values:
 
     def _from_efficiencies(self, sheet: Sheet) -> list[list[float]]:
         label, *cells = sheet.by_station["standard"]
-        standards = self.times(label, cells, standard_unit(label))
+        standards = self.times("standard", label, cells)
         for cell, standard in zip(cells, standards, strict=True):
             if not standard:
                 raise ValueError(f"{cell} has no standard time; give one above 0 for each station")
-        given = {cell: self._plain[cell] for row in sheet.cells for cell in row if self._plain.get(cell)}
-        whole = (
-            100 if any(quantity(cell).kind == "percent" or value > 3 for cell, value in given.items()) else 1
-        )
-        for cell, value in given.items():
-            if whole == 100 and quantity(cell).kind == "plain" and 0 < value <= 3:
-                raise ValueError(f"{cell} could be a fraction or a percentage; write it like 85%")
+        shares = self._efficiencies([cell for row in sheet.cells for cell in row if cell in self._plain])
         return [
             [
-                given.get(cell, 0.0) / whole / cast(float, standard)
+                shares.get(cell, 0.0) / cast(float, standard)
                 for cell, standard in zip(row, standards, strict=True)
             ]
             for row in sheet.cells
         ]
+
+    def _efficiencies(self, cells: Row) -> dict[Cell, float]:
+        if self._meaning.kind == "level":
+            levels = {"0": 0.0, **self._options.levels}
+            for cell in cells:
+                if cell.text.upper() not in levels:
+                    raise ValueError(f"{cell} is a level with no efficiency; add it to --levels")
+            return {cell: levels[cell.text.upper()] for cell in cells}
+        whole = 100 if any(quantity(cell).kind == "percent" or self._plain[cell] > 3 for cell in cells) else 1
+        for cell in cells:
+            if whole == 100 and quantity(cell).kind == "plain" and 0 < self._plain[cell] <= 3:
+                raise ValueError(f"{cell} could be a fraction or a percentage; write it like 85%")
+        return {cell: self._plain[cell] / whole for cell in cells}

@@ -171,7 +171,7 @@ class _Reader:
                 _place(name, line.server_names, "worker") for name in _split(rest, ",")
             }
             return
-        part, value = self._meaning(re.sub(r"(?i)^(\d+[.)] ?)?(otherwise,? )?", "", sentence), card)
+        part, value = self._meaning(re.sub(r"(?i)^(\d+[.)] ?)?(otherwise,? )?(then )?", "", sentence), card)
         stage = ["rules", *_DEFAULTS].index(part)
         if stage < self._stage or stage == self._stage > 0:
             raise ValueError(
@@ -184,9 +184,11 @@ class _Reader:
             return "rules", (*card.rules, self._rule(rest, card.server))
         if sentence.lower() == _WAIT:
             return "home", None
+        if place := re.fullmatch(r"(?i)(?:stay at|go to(?! the first ready)) (.+)", sentence):
+            return "home", self._trained(place[1], card.server)
         for part, phrase in _DEFAULTS.items():
             if (rest := _after(sentence, phrase)) is not None and bool(rest) != (part == "stays"):
-                if part in ("stays", "home"):
+                if part == "stays":
                     self._needs_moves()
                 stations = tuple(self._trained(name, card.server) for name in _split(rest, ",") if name)
                 return part, {"stays": True, "home": stations and stations[0]}.get(part, stations)
@@ -198,7 +200,7 @@ class _Reader:
         early = text.lower().endswith(_EARLY)
         text = text[: len(text) - early * len(_EARLY)]
         alone = text.lower().endswith(_ALONE)
-        parts = _split(text[: len(text) - alone * len(_ALONE)], ",? go to ")
+        parts = _split(text[: len(text) - alone * len(_ALONE)], ",? (?:then )?(?:go to|stay at|wait at) ")
         checks = tuple(map(self._check, _split(parts[0], " and ")))
         if len(parts) != 2 or len(checks) > MOST_CHECKS:
             raise ValueError(f"is not a rule; write 'If ..., go to ...', with up to {MOST_CHECKS} tests")

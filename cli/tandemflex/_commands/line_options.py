@@ -1,8 +1,10 @@
 """The options that choose a line and say how to read its file."""
 
+import dataclasses
 import functools
 import inspect
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -12,9 +14,9 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from tandem_env import PRESETS, Line, preset
-from tandem_env._files import check_apart
+from tandem_env._files import SECONDS, TIME_UNIT, check_apart, unit_named
 from tandem_env._model import FRICTION_DEFAULTS, record_of
-from tandem_env._sheets import SECONDS, TIME_UNIT, ReadingOptions, in_unit, read_line, unit_named
+from tandem_env._sheets import Reading, ReadingOptions, bare_reading, implausible, read_line
 from tandem_env._support import one_of
 from tandemflex._commands.options import one_or_list, parse_numbers
 from tandemflex._output import note, reading_in_words, say
@@ -38,10 +40,18 @@ class LineOptions:
     times: Annotated[bool, _reading("--times", help="Read the numbers as time per job, not as rates.")] = (
         False
     )
+    as_rates: Annotated[
+        bool, _reading("--as-rates", help="Read the numbers as rates, whatever the sheet says.")
+    ] = False
+    levels: Annotated[
+        str | None, _reading(help="Each skill level's efficiency: 1=50%,2=70%,3=90%,4=100%.")
+    ] = None
     unit: Annotated[
         str | None, _reading(help="The file's unit of time, if it states none: s, min, hour, shift...")
     ] = None
     sheet: Annotated[str | None, _reading(help="A workbook's sheet, by name or number.")] = None
+    table: Annotated[int | None, _reading(help="Which of a sheet's tables to read, from 1.")] = None
+    keep_hidden: Annotated[bool, _reading("--keep-hidden", help="Read hidden rows and columns too.")] = False
     stations_in: Annotated[str | None, _reading(help="rows or columns, if the table does not show it.")] = (
         None
     )
@@ -62,29 +72,31 @@ class LineOptions:
     repair_time: Annotated[str | None, _friction("The mean time to repair; - for never.")] = None
 
     def named(self, source: str, as_json: bool) -> Line:
+        return self.read(source, as_json).line
+
+    def read(self, source: str, as_json: bool) -> Reading:
         """A preset, or a file, which is described first."""
         if source in PRESETS:
             return self.applied_to(preset(source))
         if re.fullmatch(r"\w*", source) and not Path(source).exists():
             one_of(source, PRESETS, "preset or file")
-        reading = read_line(source, self._sizes(), self._for_reading())
-        line = self.with_frictions(reading.line)
-        for sentence in reading_in_words(source, reading._replace(line=line)):
+        reading = self._finished(read_line(source, self._sizes(), self._for_reading()))
+        for sentence in reading_in_words(source, reading):
             (note if as_json else say)(sentence)
-        return line
+        return reading
 
-    def from_rates(self, rates: str) -> Line:
+    def from_rates(self, rates: str) -> Reading:
         rows = [row for row in re.split(r";|\]\s*,\s*\[", rates) if row.strip()]
         line = Line([parse_numbers(row, "--rates") for row in rows], self._sizes() or 0)
         if self.buffers is None:
             raise ValueError("--rates needs --buffers too, such as --buffers 1")
-        return self.with_frictions(in_unit(line, self._for_reading()))
+        return self._finished(bare_reading(line, self._for_reading().checked()))
 
-    def applied_to(self, line: Line) -> Line:
+    def applied_to(self, line: Line) -> Reading:
         if self.times:
             raise ValueError("--times applies to a file or to --rates; a preset holds rates")
         line = line if self.buffers is None else line.replace(buffers=self._sizes())
-        return self.with_frictions(in_unit(line, self._for_reading()))
+        return self._finished(bare_reading(line, self._for_reading().checked()))
 
     def with_frictions(self, line: Line) -> Line:
         changes = {}
@@ -101,10 +113,19 @@ class LineOptions:
         return None if self.buffers is None else one_or_list(parse_numbers(self.buffers, "--buffers"))
 
     def _for_reading(self) -> ReadingOptions:
-        unit = self.unit and unit_named(self.unit)
-        return ReadingOptions(
-            self.times, self.encoding, self.sheet, unit, self.stations_in, self.ignore or (), self.keep or ()
-        )
+        given = {name: getattr(self, name) for name in ReadingOptions._fields}
+        return ReadingOptions(**given | {"ignore": self.ignore or (), "keep": self.keep or ()})
+
+    def _finished(self, reading: Reading) -> Reading:
+        for doubt in implausible(reading.line):
+            warnings.warn(doubt, stacklevel=1)
+        replaced = {
+            name.removesuffix("s")
+            for name in ("buffers", *FRICTION_DEFAULTS)
+            if getattr(self, name) is not None
+        }
+        typed = {role: texts for role, texts in reading.typed_by_station.items() if role not in replaced}
+        return reading._replace(line=self.with_frictions(reading.line), typed_by_station=typed)
 
 
 def _in_unit_of(line: Line, flag: str, time: re.Match[str]) -> str:
@@ -139,7 +160,7 @@ def _sources(
 
 
 def takes_line(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's `line` parameter by the options that choose one.
+    """Replace a command's first parameter, a `Line` or a `Reading`, by the options that choose one.
 
     `--agent` is loaded here too, since its own line is then the default, and so is `--potential`,
     which is read in the same way as the line.
@@ -162,22 +183,22 @@ def takes_line(command: Callable[..., None]) -> Callable[..., None]:
             given["agent"] = load_agent(given["agent"])
             default = given["agent"].line if preset_name is None else default
         if source is not None:
-            line = options.named(source, as_json)
+            reading = options.read(source, as_json)
         else:
-            line = options.applied_to(default) if rates is None else options.from_rates(rates)
+            reading = options.applied_to(default) if rates is None else options.from_rates(rates)
         if given.get("potential"):
-            given["potential"] = _potential(given["potential"], options, line, as_json)
-        command(line, **given)
+            given["potential"] = _potential(given["potential"], options, reading.line, as_json)
+        command(reading if first.annotation is Reading else reading.line, **given)
 
-    own = list(inspect.signature(command).parameters.values())[1:]
+    first, *own = inspect.signature(command).parameters.values()
     return takes_line_options(_signed(with_line, [*inspect.signature(_sources).parameters.values(), *own]))
 
 
 def _potential(source: str, options: LineOptions, line: Line, as_json: bool) -> Line:
     """It is read as the line was. A sheet of a workbook follows a colon."""
     path, sheet = (source, None) if Path(source).exists() or ":" not in source else source.rsplit(":", 1)
-    same = LineOptions(
-        "0", options.times, options.unit, sheet, options.stations_in, None, options.keep, options.encoding
+    same = dataclasses.replace(
+        options, buffers="0", sheet=sheet, table=None, ignore=None, **dict.fromkeys(FRICTION_DEFAULTS)
     )
     potential = same.named(path, as_json)
     if potential.unit == line.unit or None in (potential.unit, line.unit):

@@ -8,8 +8,8 @@ from typer import Option
 import tandem_baselines as baselines
 from tandem_baselines._advice import brief
 from tandem_baselines._saving import check_savable
-from tandem_env import Line
 from tandem_env._files import check_destination
+from tandem_env._sheets import Reading
 from tandemflex._commands.line_options import takes_line
 from tandemflex._commands.options import AsJson, Seed
 from tandemflex._output import (
@@ -25,7 +25,7 @@ from tandemflex._output import (
 
 @takes_line
 def plan(
-    line: Line,
+    reading: Reading,
     out: Annotated[Path | None, Option(help="Write the plan as a page, .html.")] = None,
     cards: Annotated[
         Path | None, Option(help="Save the cards as .txt, to edit and give to --policy.")
@@ -39,6 +39,7 @@ def plan(
     as_json: AsJson = False,
 ) -> None:
     """A card for each worker, where the time goes, and what to change next, for a line of any size."""
+    line = reading.line
     for path, suffixes in ((out, (".html", ".htm")), (cards, (".txt",))):
         if path:
             check_destination(path, suffixes)
@@ -47,7 +48,7 @@ def plan(
     with progress_bar("planning") as update:
         briefing = brief(line, potential, seed, method, update)
     if out:
-        write_plan_page(line, briefing, seed, out)
+        write_plan_page(reading, briefing, seed, out)
     for path, policy in ((cards, briefing.plan.cards), (save_policy, briefing.plan.policy)):
         if path:
             baselines.save_policy(policy, path)

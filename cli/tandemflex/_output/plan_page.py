@@ -8,6 +8,7 @@ from typing import Any, cast
 from tandem_baselines._advice import Briefing
 from tandem_baselines._cards import HOW_TO_READ, Cards, card_lines
 from tandem_env import Line
+from tandem_env._sheets import Reading
 from tandem_env._support import is_number, version
 from tandemflex._output.pages import html_table, tag, write_page
 from tandemflex._output.plan_words import (
@@ -19,7 +20,7 @@ from tandemflex._output.plan_words import (
     upgrade_note,
     upgrade_table,
 )
-from tandemflex._output.wording import per_time
+from tandemflex._output.wording import example_cell, per_time
 
 _STYLE = """
 body { max-width: 900px; overflow-wrap: break-word } h1 { margin-bottom: .3rem }
@@ -48,13 +49,14 @@ _ASSUMPTIONS = (
 )
 
 
-def write_plan_page(line: Line, briefing: Briefing, seed: int, path: Path) -> None:
+def write_plan_page(reading: Reading, briefing: Briefing, seed: int, path: Path) -> None:
+    line = reading.line
     parts = (
         _answer(line, briefing),
         _cards(briefing),
         _time(line, briefing),
         _changes(line, briefing),
-        _as_read(line),
+        _as_read(reading),
         _assumptions(line, seed),
     )
     write_page(path, "plan", "Who works where", itertools.chain(*parts), _STYLE)
@@ -130,8 +132,10 @@ def _changes(line: Line, briefing: Briefing) -> Iterator[str]:
     yield tag("p", steady_sentence(line, briefing))
 
 
-def _as_read(line: Line) -> Iterator[str]:
+def _as_read(reading: Reading) -> Iterator[str]:
+    line = reading.line
     yield tag("h2", "The line as it was read")
+    yield tag("p", f"For example, {example_cell(reading)}.")
     yield tag("p", f"Jobs {per_time(line)} for each worker at each station. An empty cell means not trained.")
     cells = [[f"{rate:.5g}" * bool(rate) for rate in row] for row in line.rates]
     yield '<section class="wide">'

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from tandem_env import Line
+from tandem_env._files import SECONDS
 from tandem_env._process import state_count_text
 from tandem_env._sheets import Reading
 from tandemflex._output.terminal import printable
@@ -113,8 +114,30 @@ def reading_in_words(source: str, reading: Reading) -> list[str]:
         printable(sentence)
         for sentence in (
             f"Read {source} as {reading.read_as}, {converted}jobs {per_time(line)}.{frictions}",
+            example_cell(reading),
             f"Workers: {', '.join(line.server_names)}",
             f"Stations: {', '.join(line.station_names)}",
             *(f"Note: {note}" for note in reading.notes),
         )
     ]
+
+
+def example_cell(reading: Reading) -> str:
+    """One speed as it was typed and as it was understood, so that a misreading shows."""
+    line, j = reading.line, next(j for j, rate in enumerate(reading.line.rates[0]) if rate)
+    rate, typed, seconds = line.rates[0][j], reading.typed[0][j], SECONDS.get(line.unit or "")
+    if reading.read_as == "times":
+        typed += " a piece"
+    elif reading.read_as != "rates":
+        typed += f", with a standard of {reading.typed_by_station['standard'][j]}"
+    elif typed[-1].isdigit():
+        typed += f" {per_time(line)}"
+    if reading.read_as == "rates" and line.unit == "hour" and typed.endswith(("h", "hr", "hour")):
+        meant = f"{3600 / rate:,.4g} s a piece" if rate > 1 else f"{1 / rate:,.4g} h a piece"
+    elif seconds:
+        meant = f"{rate * 3600 / seconds:,.6g} an hour"
+    else:
+        meant = (
+            f"{1 / rate:.4g} for a piece" if reading.read_as == "rates" else f"{rate:.4g} {per_time(line)}"
+        )
+    return f"{line.server_names[0]} at {line.station_names[j]}: {typed}, {meant}"

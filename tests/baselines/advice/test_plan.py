@@ -120,6 +120,11 @@ def test_cards_can_be_written_by_hand_and_mistakes_are_named(tmp_path):
     text += "Otherwise go to the first ready station: station 3."
     path.write_text(text, "utf-16")
     assert evaluate(line, load_policy(path, line)).throughput == pytest.approx(0.81)
+    for wording in (", then go to", " then go to", ", stay at"):
+        path.write_text(text.replace(", go to", wording))
+        assert evaluate(line, load_policy(path, line)).throughput == pytest.approx(0.81)
+    path.write_text(text.replace("go to the first ready station: station 3.", "Stay at station 3"))
+    assert load_policy(path, line)((0, 0)) == (1, 3)
     for old, new, message in (
         ("to station 2", "to station 1", "line 5 .* not trained"),
         ("is ready,", "is busy,", "unknown test"),

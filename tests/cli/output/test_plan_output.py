@@ -158,3 +158,9 @@ def test_silent_work_shows_progress_by_itself(monkeypatch):
         while not log.getvalue() and time.monotonic() < deadline:
             time.sleep(0.05)
     assert log.getvalue() == "working...\n"
+
+
+def test_one_cell_is_shown_as_typed_and_as_understood(command):
+    Path("line.csv").write_text("Seconds per board\nWorker,Cut,Sew\nWorker A,30,45\nbuffer,,1")
+    for text in (command("plan line.csv --out plan.html"), Path("plan.html").read_text()):
+        assert "Worker A at Cut: 30 s a piece, 120 an hour" in text

@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from tandem_env._files import NUMBER, Cell
+from tandem_env._files.cells import NUMBER, Cell
 
 SECONDS = {"second": 1.0, "minute": 60.0, "hour": 3600.0}
 TIME_UNIT = r"(?:s|secs?|seconds?|mins?|minutes?|h|hrs?|hours?)"
@@ -25,11 +25,11 @@ _SUFFIXED = re.compile(
 
 
 class Quantity(NamedTuple):
-    """`kind` is plain, percent, time, rate, untrained, endless, tick or word. `seconds` is its unit."""
+    """`kind` is plain, percent, time, rate, level, untrained, endless, tick or word."""
 
     kind: str
     digits: str = ""
-    seconds: float = 0.0
+    seconds: float = 0.0  # in its unit
 
     @property
     def is_value(self) -> bool:
@@ -41,6 +41,8 @@ def quantity(cell: Cell) -> Quantity:
     text = cell.text
     if cell.is_number:
         return Quantity("plain", text)
+    if cell.mark == "level":
+        return Quantity("level", "1")
     if cell.mark == "fault":
         return Quantity("word")
     if cell.is_blank or _UNTRAINED.fullmatch(text):
