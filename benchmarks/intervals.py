@@ -14,23 +14,21 @@ from tandem_baselines._advice.planning import Planned, steady_arithmetic
 from tandem_baselines._values import fit_values, greedy_policy
 from tandem_env import Line, preset
 
-LINES = {name: preset(name) for name in ("chain", "long5", "solo", "breakdown", "walk", "shop")}
+LINES = {name: preset(name) for name in ("chain", "long5", "solo", "breakdown", "walk", "shop", "bakery")}
 LINES["rare"] = Line([[60, 50, 0], [0, 55, 65]], 10, uptime=[200, None, None], repair_time=24)
 
 
 def row(name: str, seed: int) -> str:
     line = LINES[name]
     rates, optimum, fit = np.array(line.rates), solve(line).throughput, fit_values(line, seed)
-    changes = one_more(line, line.replace(rates=np.where(rates, rates, rates[rates > 0].mean())))
+    changes = one_more(line, line.replace(rates=np.where(rates, rates, rates[rates > 0].mean())), True)
     found = Planned(evaluate(line, greedy_policy(line, fit.values, fit.caution)), None, fit, fit.starts, None)
     bottleneck.is_quick_to_solve = lambda line: True
     exact = bottleneck.bottleneck_of(line, found, seed)
     bottleneck.is_quick_to_solve = upgrades.is_quick_to_solve = lambda line: False
     estimated, errors = bottleneck.bottleneck_of(line, found, seed), []
-    for server, station, (gain, (low, high)) in upgrades.best_upgrades(
-        line, changes, found, seed, lambda _: None
-    ):
-        truth = max(solve(changes[server, station]).throughput - optimum, 0)
+    for *change, (gain, (low, high)) in upgrades.best_upgrades(line, changes, found, seed, lambda _: None):
+        truth = max(solve(changes[tuple(change)]).throughput - optimum, 0)
         verdict = "" if low <= truth <= high else " MISSED"
         errors.append(f"{100 * (gain - truth) / optimum:+.2f} of {100 * truth / optimum:.2f}{verdict}")
     verdict = "" if exact.candidates[0] in estimated.candidates else " MISSED"

@@ -116,3 +116,25 @@ def test_agents_for_a_floor_and_for_a_family():
 def test_a_benchmark_with_frictions():
     result = load_benchmark(VERSION2 / "benchmark")
     assert (result.lines[0]["reference"], result.runs[0]["seed"]) == (pytest.approx(0.688096723), 0)
+
+
+VERSION3 = STORED.with_name("version3")
+OVEN = Line([[120, 0, 90], [100, 0, 150]], 2, machines=[1, 3, 1], automatic=[None, 30, None])
+
+
+@pytest.mark.parametrize("suffix", ["csv", "json", "toml"])
+def test_lines_with_machines(suffix):
+    assert load_line(VERSION3 / f"oven.{suffix}") == OVEN
+
+
+@pytest.mark.parametrize("name", ["policy.csv", "policy.json", "cards.txt", "fitted.json"])
+def test_policies_with_machines(name):
+    found = evaluate(OVEN, load_policy(VERSION3 / name, OVEN)).throughput
+    assert found == pytest.approx(85.5964193, rel=1e-7 if name.startswith("policy") else 0.005)
+
+
+def test_agents_and_a_benchmark_with_machines():
+    assert evaluate(OVEN, load_agent(VERSION3 / "oven")).throughput == pytest.approx(85.5964193, rel=0.02)
+    family = load_agent(VERSION3 / "family")
+    assert score(family.family, family).mean > 0.95
+    assert load_benchmark(VERSION3 / "benchmark").lines[0]["reference"] == pytest.approx(85.5964193)

@@ -1,5 +1,6 @@
 """Ticks worked out beforehand, so that a step on a small line is a look-up."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from tandem_env._envs.task import Task
 from tandem_env._envs.tick import NOTHING, Situations, describe, draw_ticks, new_situations
 from tandem_env._process import state_space
+from tandem_env._rules import count_loaded
 from tandem_env._support import Array, compilable, compiled
 
 _MOST_STATES = 20_000
@@ -28,7 +30,7 @@ class TickList(NamedTuple):
 
 
 class LookUp(NamedTuple):
-    """Every tick of a line. States of one *kind* differ only in their counts, so they tick alike."""
+    """Every tick of a line. States of one *kind* tick alike."""
 
     ticks: TickList
     kinds: Array
@@ -65,12 +67,16 @@ def fits_a_look_up(task: Task) -> bool:
     line, actions = task.line, task.codec.joint_actions
     if line.n_states > _MOST_STATES or line.n_states * actions > _MOST_MASK_BYTES:
         return False
-    return bool(min(line.n_states, 2**line.n_stations * state_space(line).block) * actions <= _MOST_ENTRIES)
+    kinds = math.prod(machines + 1 for machines in line.machines) * state_space(line).block
+    return bool(min(line.n_states, kinds) * actions <= _MOST_ENTRIES)
 
 
 def new_look_up(task: Task, seen: Situations) -> LookUp:
     """Only distinct entries are kept, which are few enough to stay in the processor's cache."""
-    examples, kinds = _distinct(seen.operating, seen.states[:, len(task.line.buffers) :])
+    stations, rest = task.codec.record.stations, seen.states[:, len(task.line.buffers) :]
+    several = np.flatnonzero(stations["machines"] > 1).tolist()
+    loaded = [[count_loaded(stations, state, j) for state in seen.states] for j in several]
+    examples, kinds = _distinct(seen.operating, rest, *map(np.array, loaded))
     assignments = np.tile(task.codec.all_assignments, (len(examples), 1))
     ticks = list_ticks(task, seen, examples.repeat(task.codec.joint_actions), assignments)
     kept, entries = _distinct(ticks.progress, ticks.edges, ticks.events)

@@ -36,7 +36,7 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
     ## Observation
     The state is N-1 counts: jobs finished at a station and not yet at the next. With move times, each
     server's station follows; then a flag (1 = down) for each station that can break. By `observation_mode`:
-    - `"features"` (default): float32 in [0, 1]; each count over its buffer + 2, then a flag for each
+    - `"features"` (default): float32 in [0, 1]; each count over its highest, then a flag for each
       station that operates (is not blocked, starved or down), each server's station one-hot, and the down
       flags.
     - `"counts"`: `MultiDiscrete`, the state itself.
@@ -57,8 +57,9 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
 
     ## Arguments
     The line is one of `line=`, `preset=` (default `"paper"`) or `rates=` with `buffers=`; `buffers=`,
-    `teamwork=`, `move_time=`, `uptime=` and `repair_time=` replace its own. `uniformization_rate` asks for
-    a faster tick than the line needs. `render_mode` is `None`, `"ansi"`, `"rgb_array"` or `"human"`.
+    `teamwork=`, `move_time=`, `uptime=`, `repair_time=`, `machines=` and `automatic=` replace its own.
+    `uniformization_rate` asks for a faster tick than the line needs.
+    `render_mode` is `None`, `"ansi"`, `"rgb_array"` or `"human"`.
     The first argument may also be one dict of all these, as RLlib passes it.
     """
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from tandem_env._envs.tick import Chances, chances_of
 from tandem_env._model import (
-    FRICTION_DEFAULTS,
+    STATION_DEFAULTS,
     Family,
     Line,
     Shape,
@@ -50,13 +50,16 @@ class Task:
         move_time: Any = None,
         uptime: Any = None,
         repair_time: Any = None,
+        machines: Any = None,
+        automatic: Any = None,
         **unknown: Any,
     ) -> None:
         _refuse_unknown(unknown)
-        self.line = _chosen_line(line, preset, rates, buffers)
-        frictions = dict(zip(FRICTION_DEFAULTS, (teamwork, move_time, uptime, repair_time), strict=True))
-        if given := {name: value for name, value in frictions.items() if value is not None}:
-            self.line = self.line.replace(**given)
+        by_station = zip(
+            STATION_DEFAULTS, (teamwork, move_time, uptime, repair_time, machines, automatic), strict=True
+        )
+        changes = {name: value for name, value in (("buffers", buffers), *by_station) if value is not None}
+        self.line = _chosen_line(line, preset, rates, changes)
         self.codec = Codec(self.line, action_mode, observation_mode)
         self.pays_departures = one_of(reward, REWARDS, "reward") == "departure"
         self.tick_rate = least = self.line.uniformization_rate
@@ -166,18 +169,18 @@ def _refuse_unknown(options: Mapping[str, Any]) -> None:
         raise TypeError(f"{name} is an option of gym.make, which applies it with a wrapper; pass it there")
 
 
-def _chosen_line(line: Any, name: str | None, rates: Any, buffers: Any) -> Line:
+def _chosen_line(line: Any, name: str | None, rates: Any, changes: dict[str, Any]) -> Line:
     if sum(source is not None for source in (line, name, rates)) > 1:
         raise ValueError("give only one of line, preset and rates")
     if rates is not None:
-        if buffers is None:
+        if "buffers" not in changes:
             raise ValueError("rates need buffers too, such as buffers=1")
-        return Line(rates, buffers)
+        return Line(rates, **changes)
     if line is None:
         line = preset("paper" if name is None else name)
     elif isinstance(line, Mapping) and {"rates", "buffers"} <= set(line):
         line = Line(**line)  # what a Line becomes in the JSON of an environment's spec
-    return checked_line(line) if buffers is None else checked_line(line).replace(buffers=buffers)
+    return checked_line(line).replace(**changes) if changes else checked_line(line)
 
 
 def checked_horizon(max_episode_steps: int | None) -> int:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tandem_env._model import capacity
+from tandem_env._model import capacity, is_papers
 from tandem_env._rules import (
     LineRecord,
     Moment,
@@ -57,7 +57,7 @@ def chances_of(codec: Codec, tick_rate: float, pays_departures: bool) -> Chances
     prices, reserved = np.zeros(len(line.events)), np.zeros(line.clocks)
     if not pays_departures:
         prices[: len(line.stations)] = capacity(codec.line).prices
-    if not codec.line.has_frictions:
+    if is_papers(codec.line):
         reserved[: len(line.rates)] = line.rates.max(axis=1)
     return Chances(line, line.rates[None], line.stations[None], prices[None], reserved[None])
 

@@ -5,7 +5,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from tandem_env._model import Family, Line
+from tandem_env._model import Family, Line, family_shape
 from tandem_env._support import shown
 
 MAX_NESTING = 20
@@ -51,11 +51,16 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def header(kind: str, *lines: Line | Family) -> dict[str, Any]:
     """What every document that we write starts with, given the lines in it.
 
-    Version 2 adds frictions, units and families. A document without them stays at 1, which earlier releases
-    read.
+    Version 2 adds frictions, units and families, and version 3 machines. A document stays at the lowest that
+    holds it, so that earlier releases read it.
     """
-    is_new = any(isinstance(line, Family) or line.has_frictions or line.unit for line in lines)
-    return {"format": f"tandem-flex-{kind}", "version": 2 if is_new else 1}
+    return {"format": f"tandem-flex-{kind}", "version": max(map(_version_for, lines), default=1)}
+
+
+def _version_for(subject: Line | Family) -> int:
+    if isinstance(subject, Family):
+        return 3 if family_shape(subject).machines else 2
+    return 3 if subject.has_machines else 2 if subject.has_frictions or subject.unit else 1
 
 
 def checked_document(document: Any, kind: str, keys: Sequence[str] = ()) -> dict[str, Any]:
@@ -74,6 +79,6 @@ def checksum(document: Any, data: bytes = b"") -> str:
 
 
 def check_version(version: Any) -> None:
-    if version not in (1, 2, "1", "2") or isinstance(version, bool):
-        remedy = "upgrade tandem-flex" if isinstance(version, int) and version > 2 else "correct it"
-        raise ValueError(f"has format version {shown(version)} and this release reads 1 and 2; {remedy}")
+    if version not in (1, 2, 3, "1", "2", "3") or isinstance(version, bool):
+        remedy = "upgrade tandem-flex" if isinstance(version, int) and version > 3 else "correct it"
+        raise ValueError(f"has format version {shown(version)} and this release reads 1 to 3; {remedy}")

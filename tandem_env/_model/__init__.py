@@ -13,10 +13,12 @@ from tandem_env._model.family import (
 )
 from tandem_env._model.line import (
     FRICTION_DEFAULTS,
+    STATION_DEFAULTS,
     Line,
     check_paper_model,
     check_same_order,
     checked_line,
+    is_papers,
     layout_of,
     line_fields,
     operating_flags,
@@ -24,16 +26,18 @@ from tandem_env._model.line import (
     record_of,
     state_names,
 )
-from tandem_env._model.line_checks import MAX_NAME_LENGTH, MAX_SERVERS, MAX_STATIONS
+from tandem_env._model.line_checks import MAX_MACHINES, MAX_NAME_LENGTH, MAX_SERVERS, MAX_STATIONS
 from tandem_env._model.presets import PRESETS, preset
 from tandem_env._model.simplex import Tableau, find_prices, new_tableau
 
 __all__ = [
     "FRICTION_DEFAULTS",
+    "MAX_MACHINES",
     "MAX_NAME_LENGTH",
     "MAX_SERVERS",
     "MAX_STATIONS",
     "PRESETS",
+    "STATION_DEFAULTS",
     "Capacity",
     "Family",
     "Line",
@@ -50,6 +54,7 @@ __all__ = [
     "family_from",
     "family_shape",
     "find_prices",
+    "is_papers",
     "layout_of",
     "line_fields",
     "new_tableau",

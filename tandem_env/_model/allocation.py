@@ -6,8 +6,8 @@
 The duals of the station rows are the prices. `simplex` solves small programmes, and SciPy the rest.
 
 With frictions, a share is split into leading and helping, which earns only the teamwork's part of the rate. A
-station has one leader at a time, and nobody works there while it is down. Moves are ignored, so it stays a
-bound.
+station has one leader at a time for each machine, and nobody works there while it is down. An automatic
+station counts as having a server of its own. Moves are ignored, so it stays a bound.
 """
 
 from dataclasses import dataclass
@@ -17,6 +17,7 @@ import numpy as np
 
 from tandem_env._model.line import Line, checked_line, record_of
 from tandem_env._model.simplex import fill_shares, find_prices, new_tableau
+from tandem_env._rules import with_machines_as_servers
 from tandem_env._support import Array, matrix_of
 
 _IMPRECISE = "the allocation LP lost its precision on these rates; bring the extreme ones closer"
@@ -44,16 +45,21 @@ def capacity(line: Line) -> Capacity:
 
 @lru_cache(maxsize=64)
 def _capacity(line: Line) -> Capacity:
-    rates = record_of(line).rates
+    rates = with_machines_as_servers(record_of(line))
     if min(line.teamwork) < 1 or any(line.uptime):
-        bound, shares, prices = _allocate_with_scipy(rates, np.array(line.teamwork), availability(line))
-        return Capacity(bound, tuple(map(tuple, shares.tolist())), tuple(prices.tolist()))
+        return _as_capacity(line, *_allocate_with_scipy(rates, line))
     for method in (allocate, _allocate_with_scipy) if rates.size <= 500 else (_allocate_with_scipy,):
         bound, shares, prices = method(rates)
         shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1)
         if (shares * rates).sum(axis=0).min() >= bound * (1 - 1e-7):
-            return Capacity(float(bound), tuple(map(tuple, shares.tolist())), tuple(prices.tolist()))
+            return _as_capacity(line, bound, shares, prices)
     raise ValueError(_IMPRECISE)
+
+
+def _as_capacity(line: Line, bound: float, shares: Array, prices: Array) -> Capacity:
+    return Capacity(
+        float(bound), tuple(map(tuple, shares[: line.n_servers].tolist())), tuple(prices.tolist())
+    )
 
 
 def availability(line: Line) -> Array:
@@ -62,18 +68,21 @@ def availability(line: Line) -> Array:
     return np.array([up / (up + repair) if up and repair else 1.0 for up, repair in times])
 
 
-def _allocate_with_scipy(
-    rates: Array, teamwork: Array | None = None, up: Array | None = None
-) -> tuple[float, Array, Array]:
+def _allocate_with_scipy(rates: Array, frictions: Line | None = None) -> tuple[float, Array, Array]:
     from scipy import optimize
 
     servers, stations = rates.shape
     who, where = np.nonzero(rates)
     skills, unit = len(who), rates.sum(axis=0).min()
-    leads, flows, last = np.arange(skills), -rates[who, where] / unit, skills * (1 if up is None else 2)
+    leads, flows, last = (
+        np.arange(skills),
+        -rates[who, where] / unit,
+        skills * (1 if frictions is None else 2),
+    )
     blocks = [(where, leads, flows), (np.arange(stations), last, 1), (stations + who, leads, 1)]
     limits = [np.zeros(stations), np.ones(servers)]
-    if teamwork is not None and up is not None:  # columns for helping, and rows for the two caps
+    if frictions is not None:  # columns for helping, and rows for the two caps
+        teamwork, up = np.array(frictions.teamwork), availability(frictions)
         helps, caps = skills + leads, stations + servers
         blocks += [
             (where, helps, flows * teamwork[where]),
@@ -81,7 +90,7 @@ def _allocate_with_scipy(
             (caps + where, leads, 1),
         ]
         blocks += [(caps + stations + leads, leads, 1), (caps + stations + leads, helps, 1)]
-        limits += [up, up[where]]
+        limits += [up * frictions.machines, up[where]]
     matrix, limit = matrix_of(*blocks), np.concatenate(limits)
     exact = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
     result = optimize.linprog(

@@ -25,17 +25,22 @@ class Shape(NamedTuple):
     buffers: tuple[int, ...]
     frictions: bool
     moves: bool
+    machines: bool = False
 
     @property
     def layout(self) -> Layout:
         """Room for any of the lines' states: with frictions, every station has a flag."""
         stations = range(len(self.buffers) + 1)
         posts = (tuple(j + 1 for j in stations),) * self.servers
-        return Layout(self.buffers, posts if self.moves else (), tuple(stations) if self.frictions else ())
+        flags, automatic = (tuple(stations) if has else () for has in (self.frictions, self.machines))
+        return Layout(self.buffers, posts if self.moves else (), flags, (), automatic)
 
     def check(self, line: Line) -> None:
         own = shape_of(line)
-        if own._replace(frictions=self.frictions) != self or own.frictions > self.frictions:
+        if (
+            own._replace(frictions=own.frictions or self.frictions, machines=own.machines or self.machines)
+            != self
+        ):
             raise ValueError(
                 f"the family has {self}, but this line has {own}; give a line of the family's shape"
             )
@@ -48,11 +53,18 @@ class Shape(NamedTuple):
             if self.frictions
             else "no frictions"
         )
-        return f"{self.servers} servers, buffers {list(self.buffers)} and {frictions}"
+        machines = ", machines" * self.machines
+        return f"{self.servers} servers, buffers {list(self.buffers)}{machines} and {frictions}"
 
 
 def shape_of(line: Line) -> Shape:
-    return Shape(checked_line(line).n_servers, line.buffers, line.has_frictions, bool(line.move_time[0]))
+    return Shape(
+        checked_line(line).n_servers,
+        line.buffers,
+        line.has_frictions,
+        bool(line.move_time[0]),
+        line.has_machines,
+    )
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -64,6 +76,8 @@ class Family:
         teamwork, move_time, uptime, repair_time: as for `Line`: one number, or a range (low, high) from which
             each station draws evenly.
         breakable: the chance that a station can break, given the two times.
+        machines: one number, or a range (low, high) of whole numbers from which each station draws.
+        automatic: the chance that a station is automatic. One stays manual. Its machines share a drawn rate.
         held_out: how many lines to keep for scoring. They depend on `seed`, and `draw` never gives one.
     """
 
@@ -81,6 +95,8 @@ class Family:
         uptime: Range | None = None,
         repair_time: Range | None = None,
         breakable: float = 1.0,
+        machines: int | tuple[int, int] = 1,
+        automatic: float = 0.0,
         held_out: int = 200,
         seed: int = 0,
     ) -> None:
@@ -107,6 +123,11 @@ class Family:
                 "seed": whole_number(seed, "the seed"),
             },
         }
+        counts = tuple(
+            plain.replace(machines=end).machines[0] for end in _checked_range(machines, "machines") or (None,)
+        )
+        if _chance(automatic, "automatic") or max(counts) > 1:  # other families stay as they were released
+            arguments |= {"machines": counts, "automatic": float(automatic)}
         object.__setattr__(self, "_arguments", tuple(arguments.items()))
 
     @classmethod
@@ -158,14 +179,16 @@ class Family:
     def _shape(self) -> Shape:
         given = self._given
         if "lines" in given:
-            frictions = any(line.has_frictions for line in (*given["lines"], *given["held_out"]))
-            return shape_of(given["lines"][0])._replace(frictions=frictions)
+            shapes = [shape_of(line) for line in (*given["lines"], *given["held_out"])]
+            frictions, machines = any(own.frictions for own in shapes), any(own.machines for own in shapes)
+            return shapes[0]._replace(frictions=frictions, machines=machines)
         moves = given["move_time"][0] > 0
         return Shape(
             given["servers"],
             given["buffers"],
             moves or given["teamwork"][0] < 1 or bool(given["uptime"]),
             moves,
+            "machines" in given,
         )
 
     def _drawn(self, entropy: list[int]) -> Line:
@@ -181,6 +204,13 @@ class Family:
         if given["uptime"]:
             for j in np.flatnonzero(random.random(stations) >= given["breakable"]):
                 drawn["uptime"][j] = drawn["repair_time"][j] = None
+        if "machines" in given:
+            drawn["machines"] = machines = random.integers(*given["machines"], stations, endpoint=True)
+            alone = random.random(stations) < given["automatic"]
+            alone[manual := random.integers(stations)] = False
+            kept[:, alone] = False
+            kept[:, manual] |= ~kept.any(axis=1)
+            drawn["automatic"] = np.where(alone, cast(Any, rates[0] / machines), None)
         return Line(rates * kept, given["buffers"], **drawn)
 
 

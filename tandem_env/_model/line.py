@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from tandem_env._model.line_checks import (
+    checked_automatic,
     checked_breakdowns,
     checked_buffers,
+    checked_machines,
     checked_move_times,
     checked_names,
     checked_rates,
@@ -23,6 +25,7 @@ from tandem_env._rules import Layout, LineRecord, blank_record, operating_in
 from tandem_env._support import Array, shown
 
 FRICTION_DEFAULTS = {"teamwork": 1.0, "move_time": 0.0, "uptime": None, "repair_time": None}
+STATION_DEFAULTS = {**FRICTION_DEFAULTS, "machines": 1, "automatic": None}
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -36,10 +39,13 @@ class Line:
             others' rates. 0 is one machine for one person.
         move_time: the mean time to walk to a station and set up. All 0, or all above 0.
         uptime, repair_time: a station's mean time between breakdowns, and to repair. `None` never breaks.
+        machines: how many jobs a station holds at once. Each can have its own server.
+        automatic: the rate of each of a station's machines, if they need nobody. No server has a rate there.
         server_names, station_names: labels for tables and pictures. They play no part in equality.
         unit: the name of the unit of time, such as `"hour"`. It too is only a label.
 
-    Each of the four frictions is one number, or one for each station. Their defaults are the paper's line.
+    The four frictions, `machines` and `automatic` are each one value, or one for each station. Their defaults
+    are the paper's line.
 
     A state is the N - 1 counts; then, with move times, each server's station; then a flag (1 = down) for each
     station that can break.
@@ -54,6 +60,8 @@ class Line:
     uptime: tuple[float | None, ...]
     repair_time: tuple[float | None, ...]
     unit: str | None = field(compare=False)
+    machines: tuple[int, ...]
+    automatic: tuple[float | None, ...]
 
     def __init__(
         self,
@@ -63,6 +71,8 @@ class Line:
         move_time: float | Sequence[float] | Array = 0.0,
         uptime: float | Sequence[float | None] | Array | None = None,
         repair_time: float | Sequence[float | None] | Array | None = None,
+        machines: int | Sequence[int] | Array = 1,
+        automatic: float | Sequence[float | None] | Array | None = None,
         *,
         server_names: Sequence[str] | None = None,
         station_names: Sequence[str] | None = None,
@@ -74,7 +84,9 @@ class Line:
         object.__setattr__(self, "unit", None if unit is None else checked_names([unit], 1, "unit")[0])
         servers = entry_labels(self.server_names, "server")
         stations = entry_labels(self.station_names, "station")
-        object.__setattr__(self, "rates", checked_rates(rows, servers, stations))
+        object.__setattr__(self, "machines", checked_machines(machines, stations))
+        object.__setattr__(self, "automatic", checked_automatic(automatic, stations))
+        object.__setattr__(self, "rates", checked_rates(rows, servers, stations, self.automatic))
         object.__setattr__(self, "buffers", checked_buffers(buffers, stations))
         object.__setattr__(self, "teamwork", checked_teamwork(teamwork, stations))
         object.__setattr__(self, "move_time", checked_move_times(move_time, stations))
@@ -83,7 +95,7 @@ class Line:
         object.__setattr__(self, "repair_time", repair_times)
 
     def __repr__(self) -> str:
-        given = {"rates": self.rates, "buffers": self.buffers, **_given_frictions(self)}
+        given = {"rates": self.rates, "buffers": self.buffers, **_given_by_station(self)}
         return f"Line({', '.join(f'{name}={value}' for name, value in given.items())})"
 
     @property
@@ -104,9 +116,14 @@ class Line:
         return min(self.teamwork) < 1 or self.move_time[0] > 0 or any(self.uptime)
 
     @cached_property
+    def has_machines(self) -> bool:
+        """Whether some station has several machines, or is automatic."""
+        return max(self.machines) > 1 or any(self.automatic)
+
+    @cached_property
     def uniformization_rate(self) -> float:
         """The least tick rate that covers every event. In the paper, the sum of each server's top rate."""
-        if not self.has_frictions:
+        if is_papers(self):
             return sum(max(row) for row in self.rates)
         return busiest_rate(self._record)
 
@@ -115,7 +132,7 @@ class Line:
         return Line(**{**line_fields(self), **changes})
 
     def without_frictions(self) -> "Line":
-        """The same line under the paper's model."""
+        """The same line with the four frictions at their defaults. It keeps its machines."""
         return self.replace(**FRICTION_DEFAULTS)
 
     def operating(self, state: Sequence[int] | Array) -> tuple[bool, ...]:
@@ -134,7 +151,10 @@ class Line:
         walkers = self.rates if self.move_time[0] else ()
         posts = tuple(tuple(j for j, rate in enumerate(row, 1) if rate) for row in walkers)
         breakable = tuple(j for j, uptime in enumerate(self.uptime) if uptime)
-        return Layout(self.buffers, posts, breakable)
+        if not self.has_machines:
+            return Layout(self.buffers, posts, breakable)
+        automatic = tuple(j for j, rate in enumerate(self.automatic) if rate)
+        return Layout(self.buffers, posts, breakable, self.machines, automatic)
 
     @cached_property
     def _record(self) -> LineRecord:
@@ -147,6 +167,11 @@ def checked_line(line: Any) -> Line:
     return line
 
 
+def is_papers(line: Line) -> bool:
+    """Whether it is of the paper's model."""
+    return not (line.has_frictions or line.has_machines)
+
+
 def line_fields(line: Line) -> dict[str, Any]:
     """The arguments that make this line, as plain lists."""
     return {
@@ -154,14 +179,14 @@ def line_fields(line: Line) -> dict[str, Any]:
         "buffers": list(line.buffers),
         "server_names": list(line.server_names),
         "station_names": list(line.station_names),
-        **{name: list(values) for name, values in _given_frictions(line).items()},
+        **{name: list(values) for name, values in _given_by_station(line).items()},
         **({"unit": line.unit} if line.unit else {}),
     }
 
 
-def _given_frictions(line: Line) -> dict[str, tuple[Any, ...]]:
-    given = {name: getattr(line, name) for name in FRICTION_DEFAULTS}
-    return {name: values for name, values in given.items() if set(values) != {FRICTION_DEFAULTS[name]}}
+def _given_by_station(line: Line) -> dict[str, tuple[Any, ...]]:
+    given = {name: getattr(line, name) for name in STATION_DEFAULTS}
+    return {name: values for name, values in given.items() if set(values) != {STATION_DEFAULTS[name]}}
 
 
 def state_names(line: Line) -> list[str]:
@@ -185,10 +210,12 @@ def record_of(line: Line) -> LineRecord:
 def record_in(line: Line, layout: Layout) -> LineRecord:
     """The same for states in a layout that may have room for more than this line needs."""
     record = LineRecord(np.array(line.rates), *blank_record(layout, line.n_servers)[1:])
-    if not line.has_frictions:
+    if is_papers(line):
         return record
     stations = record.stations.copy()
-    stations["teamwork"] = line.teamwork
+    stations["teamwork"], stations["machines"] = line.teamwork, line.machines
+    stations["room"][:-1] = line._layout.rooms
+    stations["automatic"] = [rate or 0.0 for rate in line.automatic]
     stations["move_rate"] = _rates_from(line.move_time)
     stations["break_rate"] = _rates_from(line.uptime)
     stations["repair_rate"] = _rates_from(line.repair_time)
@@ -204,9 +231,9 @@ def operating_flags(line: Line, states: Array) -> Array:
 
 
 def check_paper_model(line: Line, what: str, remedy: str) -> None:
-    if checked_line(line).has_frictions:
+    if not is_papers(checked_line(line)):
         raise ValueError(
-            f"{what} is defined for the paper's model only, and this line has frictions; {remedy}"
+            f"{what} is defined for the paper's model only, and this line has frictions or machines; {remedy}"
         )
 
 

@@ -2,6 +2,7 @@
 
 import math
 import unicodedata
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from tandem_env._support import as_list, is_number, shown, whole_number
 
 MAX_SERVERS = 100
 MAX_STATIONS = 200
+MAX_MACHINES = 100
 MAX_BUFFER = 1_000_000
 MAX_NAME_LENGTH = 100
 MAX_RATE_SPAN = 1e9
@@ -61,7 +63,7 @@ def entry_labels(names: tuple[str, ...], kind: str) -> list[str]:
 
 
 def checked_rates(
-    rows: list[list[Any]], servers: list[str], stations: list[str]
+    rows: list[list[Any]], servers: list[str], stations: list[str], automatic: Sequence[float | None]
 ) -> tuple[tuple[float, ...], ...]:
     for server, row in zip(servers, rows, strict=True):
         for station, rate in zip(stations, row, strict=True):
@@ -74,10 +76,17 @@ def checked_rates(
             raise ValueError(f"the rate of {server} at {station} is {shown(rate)}; {remedy}")
         if not any(row):
             raise ValueError(f"{server} has no skill; give it a rate above 0 somewhere, or remove it")
-    for station, column in zip(stations, zip(*rows, strict=True), strict=True):
-        if not any(column):
-            raise ValueError(f"no server is trained for {station}; give one a rate above 0 there")
-    skills = [rate for row in rows for rate in row if rate]
+    for station, column, own in zip(stations, zip(*rows, strict=True), automatic, strict=True):
+        if not any(column) and not own:
+            raise ValueError(
+                f"no server is trained for {station}; give one a rate above 0 there, or make it automatic"
+            )
+        if any(column) and own:
+            raise ValueError(
+                f"{station} is automatic, but a server has a rate there; remove one or the other, "
+                "or make loading it a station of its own"
+            )
+    skills = [rate for row in (*rows, automatic) for rate in row if rate]
     if max(skills) > MAX_RATE_SPAN * min(skills):
         raise ValueError(
             f"the rates run from {min(skills)} to {max(skills)}, more than {MAX_RATE_SPAN:g} times apart; "
@@ -112,13 +121,30 @@ def checked_teamwork(teamwork: Any, stations: list[str]) -> tuple[float, ...]:
     return tuple(float(value) + 0.0 for value in values)
 
 
+def checked_machines(machines: Any, stations: list[str]) -> tuple[int, ...]:
+    counts = zip(stations, _for_each_station(machines, "machines", stations), strict=True)
+    return tuple(
+        whole_number(count, f"the number of machines at {at}", 1, MAX_MACHINES) for at, count in counts
+    )
+
+
+def checked_automatic(automatic: Any, stations: list[str]) -> tuple[float | None, ...]:
+    remedy = "give each machine's jobs per unit of time, above 0, or None for a station that needs a server"
+    rates = zip(stations, _for_each_station(automatic, "automatic", stations), strict=True)
+    return tuple(
+        None if rate is None else _above_zero(rate, f"the automatic rate of {at}", remedy)
+        for at, rate in rates
+    )
+
+
 def checked_move_times(move_time: Any, stations: list[str]) -> tuple[float, ...]:
     values = _for_each_station(move_time, "move_time", stations)
     if all(is_number(value) and value == 0 for value in values):
         return (0.0,) * len(values)
     remedy = "give every station a move time above 0, or all of them 0"
     return tuple(
-        _time(value, f"the move time of {at}", remedy) for at, value in zip(stations, values, strict=True)
+        _above_zero(value, f"the move time of {at}", remedy)
+        for at, value in zip(stations, values, strict=True)
     )
 
 
@@ -133,8 +159,8 @@ def checked_breakdowns(uptime: Any, repair_time: Any, stations: list[str]) -> tu
             has = "a repair time but no uptime" if up is None else "an uptime but no repair time"
             raise ValueError(f"{station} has {has}; give both uptime and repair_time, or neither")
         if up is not None:
-            uptimes[j] = _time(up, f"the uptime of {station}", remedy)
-            repairs[j] = _time(repair, f"the repair time of {station}", remedy)
+            uptimes[j] = _above_zero(up, f"the uptime of {station}", remedy)
+            repairs[j] = _above_zero(repair, f"the repair time of {station}", remedy)
     return tuple(uptimes), tuple(repairs)
 
 
@@ -148,7 +174,7 @@ def _for_each_station(value: Any, what: str, stations: list[str]) -> list[Any]:
     return values
 
 
-def _time(value: Any, what: str, remedy: str) -> float:
+def _above_zero(value: Any, what: str, remedy: str) -> float:
     if not is_number(value) or not _RATE_RANGE[0] <= value <= _RATE_RANGE[1]:
         raise ValueError(f"{what} is {shown(value)}; {remedy}")
     return float(value)

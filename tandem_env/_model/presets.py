@@ -46,6 +46,9 @@ _PRESETS: dict[str, tuple[Any, ...]] = {
         [ 0,  0, 43,  0,  0,  0,   0,  0,  0,   0,  0,  0,  0, 61, 37],
     ], 5, [0.7, *[0] * 12, 0.7, 0.7], 0.008,
         [None, 3, *[None] * 9, 2, None, None, None], [None, 0.2, *[None] * 9, 0.15, None, None, None]),
+    # And then the machines, and the rate of each automatic one.
+    "bakery": ([[26, 11, 0, 0], [0, 13, 0, 30], [20, 9.5, 0, 24]], [1, 1, 1], [0, 0, 1, 0.5], 0.02,
+               [None, None, 4, None], 0.3, [1, 2, 3, 1], [None, None, 6.5, None]),
 }
 # fmt: on
 

@@ -17,20 +17,23 @@ def busiest_rate(line: LineRecord) -> float:
     who, where = np.nonzero(rates)
     skills = len(who)
     moves = (each["move_rate"] * (rates > 0)).max(axis=1) * (np.count_nonzero(rates, axis=1) > 1)
-    repairs = each["repair_rate"] - each["break_rate"]
+    unattended = each["break_rate"] + each["automatic"] * each["machines"]
+    repairs = each["repair_rate"] - unattended
     gains = np.concatenate([rates[who, where], (rates * each["teamwork"])[who, where], moves, repairs])
     leads, helps, walks, downs = np.split(np.arange(len(gains)), np.cumsum([skills, skills, servers]))
-    # A server does one thing. A station has one leader or is down, and then has no helper.
-    at_most_one = matrix_of(
+    # A server does one thing. A station has a leader for each machine or is down, and then has no helper.
+    limited = matrix_of(
         (who, leads, 1), (who, helps, 1), (np.arange(servers), walks, 1),
-        (servers + where, leads, 1), (servers + np.arange(stations), downs, 1),
+        (servers + where, leads, 1), (servers + np.arange(stations), downs, each["machines"]),
         (servers + stations + leads, helps, 1), (servers + stations + leads, downs[where], 1),
     )  # fmt: skip
     found = optimize.milp(
         -gains * (1e6 / gains.max()),
-        constraints=optimize.LinearConstraint(at_most_one, ub=1),
+        constraints=optimize.LinearConstraint(
+            limited, ub=np.concatenate([np.ones(servers), each["machines"], np.ones(skills)])
+        ),
         integrality=1,
         bounds=(0, 1),
         options={"mip_rel_gap": 0, "presolve": False},
     )
-    return math.fsum([*gains[found.x > 0.5], *each["break_rate"]])
+    return math.fsum([*gains[found.x > 0.5], *unattended])

@@ -9,13 +9,14 @@ from PIL import Image, ImageDraw, ImageFont
 from tandem_env._model import Line, record_of
 from tandem_env._pictures.naming import font_for, labels, name_key
 from tandem_env._pictures.scene import Scene
-from tandem_env._rules import count_waiting, has_job, is_blocked
+from tandem_env._rules import count_held, count_loaded, count_waiting
 from tandem_env._support import TooLargeError
 
 _INK, _FAINT, _JOB, _HELD = "#1f2933", "#9aa5b1", "#2563a8", "#c2410c"
 _MOVING = "#fef3c7"
 _FILL = {
     "working": "#d5f0dc",
+    "automatic": "#dbeafe",
     "unattended": "#ffffff",
     "blocked": "#fcdccb",
     "starved": "#e9ecf0",
@@ -81,9 +82,7 @@ def _draw_station(
     ink = "white" if status == "down" else _INK
     canvas.box(x, y, _BOX, 80, _FILL[status], _INK)
     canvas.label(middle, y + 15, names["station"][station], _BOX - 8, ink)
-    if scene.tells(has_job, station):
-        colour = _HELD if scene.tells(is_blocked, station) else _JOB
-        canvas.box(middle - 10, y + 30, 20, 20, colour, "white" if status == "down" else None)
+    _draw_machines(scene, canvas, station, middle, y + 30)
     canvas.label(middle, y + 65, status, _BOX - 8, ink)
     top = y + 86
     for server in scene.servers(station + 1):
@@ -97,6 +96,26 @@ def _draw_station(
             arrow = "\N{RIGHTWARDS ARROW}" if goal > station else "\N{LEFTWARDS ARROW}"
             canvas.label(middle, top + 26, f"{arrow} {names['station'][goal]}", _BOX - 8)
         top += height
+
+
+def _draw_machines(scene: Scene, canvas: "_Canvas", station: int, middle: int, top: int) -> None:
+    """A square for each: blue with a job to work on, and orange with a finished one."""
+    count, edge = scene.line.machines[station], "white" if scene.status(station) == "down" else None
+    colours = [_JOB] * scene.tells(count_loaded, station) + [_HELD] * scene.tells(count_held, station)
+    rows = math.ceil(math.sqrt(count / 4))
+    columns, step = math.ceil(count / rows), 24 // rows
+    for machine in range(count if count > 1 else len(colours)):
+        row, column = divmod(machine, columns)
+        size, is_empty = step - max(step // 6, 1), machine >= len(colours)
+        left = middle - (columns * step - (step - size)) // 2 + column * step
+        canvas.box(
+            left,
+            top + row * step,
+            size,
+            size,
+            "white" if is_empty else colours[machine],
+            _FAINT if is_empty else edge,
+        )
 
 
 def _draw_buffer(scene: Scene, canvas: "_Canvas", station: int, x: int, y: int) -> None:

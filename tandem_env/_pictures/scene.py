@@ -7,7 +7,17 @@ from functools import cached_property
 import numpy as np
 
 from tandem_env._model import Line, layout_of, record_of
-from tandem_env._rules import Assignment, Moment, State, count_waiting, is_blocked, is_down, server_clock
+from tandem_env._rules import (
+    Assignment,
+    Moment,
+    State,
+    count_held,
+    count_loaded,
+    count_waiting,
+    is_blocked,
+    is_down,
+    server_clock,
+)
 from tandem_env._support import Array
 
 
@@ -27,6 +37,9 @@ class Scene:
                     f"  | buffer {self.tells(count_waiting, station)}/{self.line.buffers[station - 1]}"
                 )
             servers = ", ".join(map(self._in_words, self.servers(station + 1)))
+            if (machines := self.line.machines[station]) > 1:
+                loaded, held = self.tells(count_loaded, station), self.tells(count_held, station)
+                servers = f"({machines} machines: {loaded} loaded, {held} blocked) {servers}"
             rows.append(f"[{name:<{width}}] {self.status(station):<10} {servers}".rstrip())
         return "\n".join([*rows, self.summary()]) + "\n"
 
@@ -54,6 +67,8 @@ class Scene:
             return "down"
         if not self._now.operating[station]:
             return "blocked" if self.tells(is_blocked, station) else "starved"
+        if self.line.automatic[station]:
+            return "automatic"
         return "working" if any(map(self.works, self.servers(station + 1))) else "unattended"
 
     def summary(self, server_names: Sequence[str] = ()) -> str:

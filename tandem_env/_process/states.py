@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from tandem_env._model import Line, checked_line, layout_of
-from tandem_env._rules import FINISH, SWITCH, Layout, LineRecord, blank_record, ceiling, happen, operating_in
+from tandem_env._rules import FINISH, SWITCH, Layout, LineRecord, blank_record, happen, operating_in
 from tandem_env._support import Array, TooLargeError, pickled_part
 
 MAX_STATES = 10_000_000
@@ -23,15 +23,15 @@ class StateSpace:
 
     def __init__(self, layout: Layout) -> None:
         self.layout, self._blank = layout, blank_record(layout, len(layout.posts))
-        self.places, buffers = sum(layout.buffers), np.array(layout.buffers, np.int64)
-        counts, rests = _list_counts(layout.buffers), np.array(list(product(*layout.choices)), np.int32)
+        self.places, tops = sum(layout.tops) - 2 * layout.gaps, np.array(layout.tops, np.int64)
+        counts, rests = _list_counts(layout), np.array(list(product(*layout.choices)), np.int32)
         self.states = counts
         if layout.choices:
             self.states = np.hstack([counts.repeat(len(rests), axis=0), np.tile(rests, (len(counts), 1))])
         self.block = len(rests)  # the states that share their counts
-        self.cross_section = len(self.states) / (ceiling(max(layout.buffers), False) + 1)
+        self.cross_section = len(self.states) / (max(layout.tops) + 1)
         self.operating = operating_in(self._blank, self.states)
-        self._strides = np.append(np.cumprod(ceiling(buffers[:0:-1], False) + 1)[::-1], 1)
+        self._strides = np.append(np.cumprod(tops[:0:-1] + 1)[::-1], 1)
         self._keys = self._key(counts)
         self._offsets = _rest_offsets(layout)
         self.successors = self._list_successors()
@@ -63,7 +63,7 @@ class StateSpace:
     def _list_successors(self) -> Array:
         gaps, own = self.layout.gaps, np.arange(len(self), dtype=np.int32)
         successors = np.empty((len(self), len(self._blank.events)), np.int32, order="F")
-        for event, (kind, j, server) in enumerate(self._blank.events.tolist()):
+        for event, (kind, j, server, _) in enumerate(self._blank.events.tolist()):
             if kind == FINISH:
                 change = np.zeros(gaps, np.int64)
                 happen(self._blank, change, event)
@@ -108,11 +108,13 @@ space_for = lru_cache(maxsize=256)(StateSpace)
 _large_space = lru_cache(maxsize=1)(StateSpace)
 
 
-def _list_counts(buffers: tuple[int, ...]) -> Array:
+def _list_counts(layout: Layout) -> Array:
     """Grow the states from the last count forwards, as the blocking rule runs."""
-    tails, blocked = np.zeros((1, 0), np.int32), np.zeros(1, bool)
-    for buffer in reversed(buffers):
-        most = ceiling(buffer, blocked)
-        count, tail = np.nonzero(np.arange(most.max() + 1)[:, None] <= most)
-        tails, blocked = np.column_stack([count.astype(np.int32), tails[tail]]), count == most[tail]
+    tails, held = np.zeros((1, 0), np.int32), np.zeros(1, np.int32)
+    for room, top in zip(layout.rooms[::-1], layout.tops[::-1], strict=True):
+        count, tail = np.nonzero(np.arange(top + 1)[:, None] <= top - held)
+        tails, held = (
+            np.column_stack([count.astype(np.int32), tails[tail]]),
+            (count + held[tail] - room).clip(0),
+        )
     return tails

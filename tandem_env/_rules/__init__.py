@@ -1,9 +1,11 @@
 """The rules of a line, as small functions of its record and a state. All else derives from them."""
 
 from tandem_env._rules.blocking import (
-    ceiling,
+    count_held,
+    count_loaded,
     count_waiting,
     has_job,
+    held_jobs,
     is_blocked,
     is_down,
     mark_operating,
@@ -11,9 +13,11 @@ from tandem_env._rules.blocking import (
 )
 from tandem_env._rules.events import (
     clock,
+    count_leaders,
     happen,
     is_at,
     lone_clock,
+    machine_event,
     outranks,
     post_of,
     server_clock,
@@ -21,7 +25,16 @@ from tandem_env._rules.events import (
 )
 from tandem_env._rules.layout import Assignment, Layout, State, blank_record
 from tandem_env._rules.masks import joint_masks, mark_allowed, mark_joint, server_masks
-from tandem_env._rules.record import ARRIVE, FINISH, SWITCH, LineRecord, Moment, in_ticks
+from tandem_env._rules.record import (
+    ARRIVE,
+    FINISH,
+    SWITCH,
+    LineRecord,
+    Moment,
+    in_ticks,
+    with_machines_apart,
+    with_machines_as_servers,
+)
 
 __all__ = [
     "ARRIVE",
@@ -33,17 +46,21 @@ __all__ = [
     "Moment",
     "State",
     "blank_record",
-    "ceiling",
     "clock",
+    "count_held",
+    "count_leaders",
+    "count_loaded",
     "count_waiting",
     "happen",
     "has_job",
+    "held_jobs",
     "in_ticks",
     "is_at",
     "is_blocked",
     "is_down",
     "joint_masks",
     "lone_clock",
+    "machine_event",
     "mark_allowed",
     "mark_joint",
     "mark_operating",
@@ -53,4 +70,6 @@ __all__ = [
     "server_clock",
     "server_masks",
     "station_clock",
+    "with_machines_apart",
+    "with_machines_as_servers",
 ]

@@ -1,6 +1,8 @@
 """How jobs fill the line and block its stations.
 
-Count k holds the jobs finished at station k and not yet finished at station k + 1.
+Count k holds the jobs finished at station k and not yet finished at station k + 1. They fill the next
+station's free machines and the buffer, which together are the *room*. Any more are *held*: each stays on the
+machine that finished it. A station whose machines all hold one is *blocked*.
 """
 
 from typing import Any
@@ -12,31 +14,43 @@ from tandem_env._support import Array, compilable, compiled
 
 
 @compilable
-def ceiling(buffer: Any, next_blocked: Any) -> Any:
-    """The most a count can hold. The station before a count at its ceiling is blocked."""
-    return buffer + 2 - next_blocked
+def held_jobs(count: Any, room: Any, held_next: Any) -> Any:
+    """The jobs that the next station holds take up some of the room."""
+    return max(count + held_next - room, 0)
+
+
+@compilable
+def count_held(stations: Array, state: Array, j: int) -> int:
+    """Work backwards from the first station on that holds nothing, as the last never does."""
+    last, held = j, 0
+    while last < len(stations) - 1 and state[last] > stations[last].buffer:
+        last += 1
+    for k in range(last - 1, j - 1, -1):
+        held = held_jobs(state[k], stations[k].room, held)
+    return held
+
+
+@compilable
+def count_loaded(stations: Array, state: Array, j: int) -> int:
+    """The machines with a job to work on. The first station never runs out."""
+    free: int = stations[j].machines - count_held(stations, state, j)
+    return min(state[j - 1], free) if j else free
 
 
 @compilable
 def is_blocked(stations: Array, state: Array, j: int) -> bool:
-    """It holds a finished job that has nowhere to go. The last station never does."""
-    gaps = len(stations) - 1
-    while j < gaps and state[j] == ceiling(stations[j].buffer, True):  # full only if the next is blocked too
-        j += 1
-    return bool(j < gaps and state[j] == ceiling(stations[j].buffer, False))
+    return bool(count_held(stations, state, j) == stations[j].machines)
 
 
 @compilable
 def has_job(stations: Array, state: Array, j: int) -> bool:
-    """The first station never runs out."""
-    return bool(j == 0 or state[j - 1] > 0 or is_blocked(stations, state, j))
+    return bool(j == 0 or state[j - 1] > 0 or count_held(stations, state, j) > 0)
 
 
 @compilable
 def count_waiting(stations: Array, state: Array, j: int) -> int:
-    """Jobs in the buffer before a station: not the one in service, nor one held upstream."""
-    in_service = not is_blocked(stations, state, j)
-    waiting: int = min(max(state[j - 1] - in_service, 0), stations[j - 1].buffer)
+    """Jobs in the buffer before a station: not those on its machines, nor any held upstream."""
+    waiting: int = min(state[j - 1] - count_loaded(stations, state, j), stations[j - 1].buffer)
     return waiting
 
 
@@ -47,15 +61,18 @@ def is_down(station: Any, state: Array) -> Any:
 
 @compilable
 def mark_operating(line: LineRecord, now: Moment) -> None:
-    """A station operates if it has a job to work on, and is neither blocked nor down."""
-    blocked = False
+    """A station operates if it has a loaded machine, and is not down."""
+    held = 0
     for j in range(len(line.stations) - 1, 0, -1):
-        now.operating[j] = (now.state[j - 1] > 0) & (not blocked)
-        blocked = now.state[j - 1] == ceiling(line.stations[j - 1].buffer, blocked)
-    now.operating[0] = not blocked
+        now.operating[j] = (now.state[j - 1] > 0) & (
+            held < (line.stations[j].machines if line.has_machines else 1)
+        )
+        held = held_jobs(now.state[j - 1], line.stations[j - 1].room, held)
+    now.operating[0] = held < line.stations[0].machines
     if line.has_frictions:
-        for event in line.events[len(line.stations) :][: line.clocks - len(line.rates)]:
-            now.operating[event.station] &= not is_down(line.stations[event.station], now.state)
+        for number in line.station_events:
+            j = line.events[number].station
+            now.operating[j] &= not is_down(line.stations[j], now.state)
 
 
 def operating_in(line: LineRecord, states: Array) -> Array:

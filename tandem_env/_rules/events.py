@@ -1,12 +1,12 @@
 """All that can happen on a line, and how fast. Environments, solver and simulator derive from this.
 
-Each server runs one *clock* towards an event, and so does each station that can break. A clock is given as
-its event's number and its rate. An assignment numbers the stations from 1, and 0 is idle.
+Each server runs one *clock* towards an event, and so does each station that can break or is automatic. A
+clock is given as its event's number and its rate. An assignment numbers the stations from 1, and 0 is idle.
 """
 
 from typing import Any
 
-from tandem_env._rules.blocking import is_down
+from tandem_env._rules.blocking import count_loaded, is_down
 from tandem_env._rules.record import ARRIVE, FINISH, LineRecord, Moment
 from tandem_env._support import Array, compilable, inlined
 
@@ -40,27 +40,53 @@ def lone_clock(line: LineRecord, now: Moment, server: int, j: int) -> tuple[int,
     return line.arrivals[server, j], line.stations[j].move_rate * (line.rates[server, j] > 0)
 
 
+@compilable
+def count_leaders(line: LineRecord, state: Array, j: int) -> int:
+    """How many servers can each have a job of their own at a station that operates."""
+    if line.has_machines and line.stations[j].machines > 1:
+        return count_loaded(line.stations, state, j)
+    return 1
+
+
+@compilable
+def machine_event(line: LineRecord, j: int, machine: int) -> int:
+    second: int = line.stations[j].second_machine
+    return second + machine - 1 if second and machine else j
+
+
 @inlined
 def server_clock(line: LineRecord, now: Moment, assignment: Array, server: int) -> tuple[int, float]:
-    """The leader at a station works at its whole rate, and each helper at the teamwork's part of its own."""
+    """The fastest at a station each work a job at their whole rate. Others help with the first, at the
+    teamwork's part of theirs."""
     station = assignment[server]
     j = max(station - 1, 0)
     event, rate = lone_clock(line, now, server, j)
-    if line.has_frictions and line.stations[j].teamwork < 1:
-        helps = False
+    if line.has_frictions and (
+        line.stations[j].teamwork < 1 or (line.has_machines and line.stations[j].second_machine)
+    ):
+        rank = 0
         for other in range(len(assignment)):
             beside = (assignment[other] == station) & is_at(line, now.state, other, j)
-            helps |= beside & outranks(line, other, server, j)
-        rate *= line.stations[j].teamwork if helps & (event == j) else 1.0
+            rank += beside & outranks(line, other, server, j)
+        if event == j and rank > 0:
+            if rank >= count_leaders(line, now.state, j):
+                rate *= line.stations[j].teamwork
+            else:
+                event = machine_event(line, j, rank)
     return event, rate * (station > 0)
 
 
 @compilable
 def station_clock(line: LineRecord, now: Moment, number: int) -> tuple[int, float]:
-    """A station that is up can break, whether it is worked or not, and one that is down is repaired."""
-    event = len(line.stations) + number - len(line.rates)
-    station = line.stations[line.events[event].station]
-    return event, station.repair_rate if is_down(station, now.state) else station.break_rate
+    """Each loaded machine of an automatic station works. A station that is up can break, whether it is worked
+    or not, and one that is down is repaired."""
+    own = line.station_events[number - len(line.rates)]
+    event = line.events[own]
+    station = line.stations[event.station]
+    if line.has_machines and event.kind == FINISH:
+        loaded = count_loaded(line.stations, now.state, event.station) * now.operating[event.station]
+        return own, station.automatic * (int(event.machine < loaded) if station.second_machine else loaded)
+    return own, station.repair_rate if is_down(station, now.state) else station.break_rate
 
 
 @inlined

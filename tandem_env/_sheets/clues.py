@@ -43,7 +43,7 @@ _SIGNS = re.compile(
     r"hours?|hrs?|stunden?|heures?|horas?|ore|uur|godz\w*|tim(es?|ing\w*)|tiempos?|temp(s|os?|i)|durations?|"
     r"dur[ée]\w*|czas\w*|[čc]as|\w*ti[j]?d(en|er)?|\w*aika|süre\w*|waktu|thời|idő|mp|ct|c/t|tmu|ms|[ie]?takt\w*|"
     r"pro|je|por|par|za)\b|\w*(zeit|dauer)\w*|[(\[]\w{1,5}\.?/\w{1,6}\.?[)\]]|"
-    r"\b(сек|мин|врем|час|χρόν)|[秒分초]|时间|時間|工[时時]|시간|วินาที|นาที|ثان|دقيق"  # noqa: RUF001
+    r"\b(сек|мин|врем|час|χρόν)|[秒分초]|时间|時間|工[时時]|시간|วินาที|นาที|ثان|دقيق"
 )
 _FIGURE = re.compile(rf"\d[\d.,:/]* ?(?:[^\W\d]+{_PER})?(?:{TIME_UNIT}|{_SIGNS.pattern})(?!\w)")
 

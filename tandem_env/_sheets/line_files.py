@@ -23,7 +23,7 @@ from tandem_env._files import (
     tidy,
     too_deep,
 )
-from tandem_env._model import FRICTION_DEFAULTS, Line, record_of
+from tandem_env._model import STATION_DEFAULTS, Line, record_of
 from tandem_env._sheets.grid import Grid, grid_of
 from tandem_env._sheets.meanings import with_levels_marked
 from tandem_env._sheets.options import ReadingOptions
@@ -33,7 +33,7 @@ from tandem_env._support import one_of, shown
 from tandem_env._workbooks import MAX_WORKBOOK_BYTES, WORKBOOK_STARTS, worksheet_in
 
 MAX_FILE_BYTES = 2**20
-_KEYS = ("rates", "buffers", "server_names", "station_names", "name", "unit", "version", *FRICTION_DEFAULTS)
+_KEYS = ("rates", "buffers", "server_names", "station_names", "name", "unit", "version", *STATION_DEFAULTS)
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 _SHORT_KEYS = {"servers": "server_names", "stations": "station_names"}
 
@@ -71,13 +71,14 @@ def load_line(
     options = ReadingOptions(
         times, as_rates, encoding, sheet, table, unit, stations_in, ignore, keep, keep_hidden, levels
     )
-    reading = read_line(path, buffers, options)
+    reading = read_line(path, {} if buffers is None else {"buffers": buffers}, options)
     for note in (*reading.notes, *implausible(reading.line)):
         warnings.warn(f"{path}: {note}", stacklevel=2)
     return reading.line
 
 
-def read_line(path: PathLike, buffers: Any, options: ReadingOptions) -> Reading:
+def read_line(path: PathLike, changes: Mapping[str, Any], options: ReadingOptions) -> Reading:
+    """`changes` replace arguments of the file's own line."""
     options = options.checked()
     with naming(path):
         data = read_bytes(
@@ -88,7 +89,7 @@ def read_line(path: PathLike, buffers: Any, options: ReadingOptions) -> Reading:
             with naming(f"sheet {found.name!r}"):
                 grid = grid_of(found.rows, "", options.table)
                 grid = grid._replace(captions=found.captions + grid.captions, notes=found.notes + grid.notes)
-                return _from_grid(grid, "", options, buffers)
+                return _from_grid(grid, "", options, changes)
         if options.sheet is not None:
             raise ValueError("is no workbook, so it has no sheets; leave out --sheet")
         text, suffix = decode(data, options.encoding), Path(path).suffix.lower()
@@ -97,16 +98,16 @@ def read_line(path: PathLike, buffers: Any, options: ReadingOptions) -> Reading:
                 "is a web page (HTML or XML), whatever its name; open it, and save it as .xlsx or CSV"
             )
         if suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{")):
-            return bare_reading(line_from(_document_fields(parse_json(text)), buffers), options)
+            return bare_reading(line_from(_document_fields(parse_json(text)), changes), options)
         if suffix == ".toml" or re.search(r"(?im)^[ \t]*rates[ \t]*=", text):
-            return bare_reading(line_from(_document_fields(_parse_toml(text)), buffers), options)
+            return bare_reading(line_from(_document_fields(_parse_toml(text)), changes), options)
         delimiter, rows = split_rows(text)
-        return _from_grid(grid_of(rows, delimiter, options.table), delimiter, options, buffers)
+        return _from_grid(grid_of(rows, delimiter, options.table), delimiter, options, changes)
 
 
-def _from_grid(grid: Grid, delimiter: str, options: ReadingOptions, buffers: Any) -> Reading:
+def _from_grid(grid: Grid, delimiter: str, options: ReadingOptions, changes: Mapping[str, Any]) -> Reading:
     sheet = sheet_of(grid._replace(rows=with_levels_marked(grid.rows, options.levels)), options)
-    return reading_of(sheet, delimiter, options, buffers)
+    return reading_of(sheet, delimiter, options, changes)
 
 
 def bare_reading(line: Line, options: ReadingOptions) -> Reading:
@@ -132,7 +133,8 @@ def implausible(line: Line) -> list[str]:
 
 def _in_unit(line: Line, options: ReadingOptions) -> Line:
     if options.times:
-        line = line.replace(rates=[[1 / time if time else 0 for time in row] for row in line.rates])
+        *rates, automatic = ([time and 1 / time for time in row] for row in (*line.rates, line.automatic))
+        line = line.replace(rates=rates, automatic=automatic)
     if options.unit is None:
         return line
     if line.unit not in (None, options.unit):
@@ -142,9 +144,9 @@ def _in_unit(line: Line, options: ReadingOptions) -> Line:
         name: [time and time * hours for time in getattr(line, name)]
         for name in ("move_time", "uptime", "repair_time")
     }
-    return line.replace(
-        rates=record_of(line).rates / hours, unit="hour" if options.unit in SECONDS else options.unit, **times
-    )
+    automatic = [rate and rate / hours for rate in line.automatic]
+    unit = "hour" if options.unit in SECONDS else options.unit
+    return line.replace(rates=record_of(line).rates / hours, automatic=automatic, unit=unit, **times)
 
 
 def stored_line(fields: Any) -> Line:
@@ -188,7 +190,7 @@ def _document_fields(document: Any, tidy_names: bool = True) -> dict[str, Any]:
             [0 if rate in (None, "", "-") else rate for rate in row] if isinstance(row, list) else row
             for row in fields["rates"]
         ]
-    for key in ("uptime", "repair_time"):  # TOML has no null
+    for key in ("uptime", "repair_time", "automatic"):  # TOML has no null
         if isinstance(fields.get(key), list):
             fields[key] = [None if time in ("", "-", math.inf) else time for time in fields[key]]
     return fields

@@ -140,7 +140,9 @@ class _Reader:
                 if _key(label.text) in self._kept or _is_called_sam(row, rows, names)
                 else role_word(label.text)
             )
-            if role in BY_STATION:
+            if role == "machines" and _only_words([cell for cell in row if cell != label]):
+                self._leave_out(label, "words, not numbers of machines")
+            elif role in BY_STATION:
                 self._set_by_station(str(role), label, row, names)
             elif not self.units and are_units([cell for cell in row if cell != label or names is None]):
                 self.units = row
@@ -176,6 +178,8 @@ class _Reader:
             words = _only_words(cells)
             if _key(head.text) in self._kept or (k in buffered and role not in _LEFT_OUT):
                 stations.append(k)
+            elif role == "machines":  # as in how many each worker can run
+                self._leave_out(head, _LEFT_OUT["summary"])
             elif role in BY_STATION:
                 raise ValueError(
                     f"{head} belongs with the stations, so they must be in rows; pass --stations-in rows"

@@ -12,6 +12,8 @@ _ROWS = (
     ["# teamwork: what a second worker adds. 0 is one person to a machine and 1 is their whole speed."],
     ["# move time: to walk there and set up. Leave the whole row empty if it does not matter."],
     ["# uptime and repair time: between breakdowns and to repair. Leave both empty if it never breaks."],
+    ["# machines: how many jobs the station holds at once. Empty is one."],
+    ["# machine time: for a station that needs nobody (an oven). Leave its workers' cells empty."],
     ["worker", "Cut", "Sew", "Press", "Pack"],
     ["Worker A", 14, 9.5, "", ""],
     ["Worker B", "", 11, 12.5, 8],
@@ -21,6 +23,8 @@ _ROWS = (
     ["move time (min)", 3, 3, 3, 3],
     ["uptime (min)", "", 120, "", ""],
     ["repair time (min)", "", 15, "", ""],
+    ["machines", 1, 1, 1, 1],
+    ["machine time (min)", "", "", "", ""],
 )
 
 

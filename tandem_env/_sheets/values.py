@@ -33,8 +33,8 @@ class Reading(NamedTuple):
     typed_by_station: Mapping[str, Sequence[str]] = MappingProxyType({})
 
 
-def reading_of(sheet: Sheet, delimiter: str, options: ReadingOptions, buffers: Any) -> Reading:
-    """`buffers` replaces the sheet's own."""
+def reading_of(sheet: Sheet, delimiter: str, options: ReadingOptions, changes: Mapping[str, Any]) -> Reading:
+    """`changes` replace arguments of the sheet's own line."""
     speeds = [cell for row in sheet.cells for cell in row]
     _check_cells(sheet, speeds)
     meaning = meaning_of(sheet, options, bool(delimiter))
@@ -70,6 +70,10 @@ def reading_of(sheet: Sheet, delimiter: str, options: ReadingOptions, buffers: A
             arguments["buffers"] = values.buffers(label, row)
         elif role == "teamwork":
             arguments[role] = values.shares(row)
+        elif role == "machines":
+            arguments[role] = values.counts(row)
+        elif role == "automatic":
+            arguments[role] = values.automatic_rates(label, row)
         elif role != "standard":
             arguments[role] = [
                 FRICTION_DEFAULTS[role] if time is None else time for time in values.times(role, label, row)
@@ -80,20 +84,24 @@ def reading_of(sheet: Sheet, delimiter: str, options: ReadingOptions, buffers: A
     ]
     by_station = {
         role: [
-            _typed(cell, "time", None if role in ("buffer", "teamwork") else values.unit_of(role, label))
+            _typed(cell, "time", values.unit_of(role, label) if _holds_times(role, label) else None)
             for cell in row
         ]
         for role, (label, *row) in extras.items()
     }
-    return Reading(line_from(arguments, buffers), _READ_AS[meaning.kind], notes, typed, by_station)
+    return Reading(line_from(arguments, changes), _READ_AS[meaning.kind], notes, typed, by_station)
 
 
-def line_from(arguments: dict[str, Any], buffers: Any) -> Line:
-    given = arguments if buffers is None else {**arguments, "buffers": buffers}
+def line_from(arguments: dict[str, Any], changes: Mapping[str, Any]) -> Line:
+    given = {**arguments, **changes}
     line = Line(**{"buffers": 0, **given})  # other faults come first
     if "buffers" not in given:
         raise ValueError("gives no buffers; add them (in a table, as a 'buffer' row), or pass --buffers")
     return line
+
+
+def _holds_times(role: str, label: Cell) -> bool:
+    return role not in ("buffer", "teamwork", "machines", "automatic") or "time" in label.text.casefold()
 
 
 def _typed(cell: Cell, kind: str, unit: str | None) -> str:
@@ -182,6 +190,31 @@ class _Values:
         return [
             self._plain.get(cell, 1.0) / (100 if quantity(cell).kind == "percent" else 1) for cell in cells
         ]
+
+    def counts(self, cells: Row) -> list[float]:
+        for cell in cells:
+            if quantity(cell).kind not in ("plain", "untrained"):
+                raise ValueError(f"{cell} is no number of machines; write 1, 2 and so on")
+        return [self._plain.get(cell, 1) for cell in cells]
+
+    def automatic_rates(self, label: Cell, cells: Row) -> list[float | None]:
+        """The label or the cells say whether they are times, or else they are what the workers' cells are."""
+        stated, words = clue_in(label.text), label.text.casefold()
+        kinds = [quantity(cell).kind for cell in cells if quantity(cell).kind in ("time", "rate")]
+        kinds += [stated.kind] if stated else [kind for kind in ("time", "rate") if kind in words]
+        kind = next(iter(kinds), self._meaning.kind)
+        if kind == "time":
+            return [1 / time if time else None for time in self.times("automatic", label, cells)]
+        if kind != "rate" or set(kinds) - {"rate"}:
+            raise ValueError(
+                f"{label} may hold times or rates; call it 'machine time (s)' or 'machine rate (per hour)'"
+            )
+        unit = (stated and stated.unit) or (self._meaning.units[0] if self._meaning.kind == "rate" else None)
+        if unit is None and self._meaning.wanted and any(quantity(cell).kind == "plain" for cell in cells):
+            raise ValueError(
+                f"{label} has no unit, where the speeds have one; call it 'machine rate (per hour)'"
+            )
+        return [self._rate(cell, unit) or None for cell in cells]
 
     def buffers(self, label: Cell, cells: Row) -> list[float]:
         if self._plain.get(cells[0], 0) and not any(cell.is_copy for cell in cells[1:2]):

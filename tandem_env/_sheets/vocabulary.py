@@ -4,7 +4,7 @@ import difflib
 import re
 from functools import lru_cache
 
-from tandem_env._model import FRICTION_DEFAULTS
+from tandem_env._model import STATION_DEFAULTS
 
 _WORKER = (
     r"(server|worker|operator|operative|employee|emp|staff|person|people|associate|technician|team member|"
@@ -25,11 +25,12 @@ _ROLES = {
     "move_time": r"(move|moving|walk|walking|travel) ?times?|walk(s|ing)?|travel",
     "uptime": r"up ?times?|mtbf|(mean )?time between (failures|breakdowns)",
     "repair_time": r"repair ?times?|mttr|(mean )?time to repair",
+    "machines": r"((no|number|#|qty) (of )?)?(machines|m c s?)|machine (count|qty|quantity)",
+    "automatic": r"auto(matic)?( (cycle )?(times?|rates?))?|(machine|m c) (cycle )?(times?|rates?)",
     "standard": r"smv|sam|s m v|s a m|"
     r"(standard|std|basic|allowed|norm)( allowed)? (minutes?|mins?|seconds?|secs?|times?)( values?)?",
-    "other": r"change ?overs?|set ?ups?|manual|auto(matic)?|wait(ing)?|idle|allowances?|man ?(power|ning)|"
-    r"head ?count|crew|scrap|rework|yield|oee|availability|(\w+ ){0,2}(times?|ct|c t|c o)|"
-    r"((no|number|#) of )?machines",
+    "other": r"change ?overs?|set ?ups?|manual|wait(ing)?|idle|allowances?|man ?(power|ning)|"
+    r"head ?count|crew|scrap|rework|yield|oee|availability|(\w+ ){0,2}(times?|ct|c t|c o)",
     "order": rf"(seq|sequence|order|position)( {_NUMBERED})?|(op|{_STATION}) {_NUMBERED}",
     "id": rf"((s|sl|sr|serial|card|badge|clock|payroll|token|roll|row|{_WORKER}) ?)?{_NUMBERED}|"
     r"s n|sn|sl|sr|serial|badge|index",
@@ -44,7 +45,7 @@ _ROLES = {
     "worker": rf"({_WORKER}( s)? |full |first |last |sur)?names?( of (the )?{_WORKER})?|{_WORKER}|who",
     "station": rf"(name of (the )?)?{_STATION}( (names?|description))?|op",
 }
-BY_STATION = ("buffer", "standard", *FRICTION_DEFAULTS)
+BY_STATION = ("buffer", "standard", *STATION_DEFAULTS)
 _OPERATIONS = (
     r"(cut|sew|press|pack|weld|drill|paint|assembl|inspect|test|mill|grind|polish|wash|dry|fold|iron|trim|hem|fus|"
     r"solder|glu|label|check|finish|attach|stitch|mix|fill|bend|saw|sand|load|qc)(t?ing|e|y|ion)?"

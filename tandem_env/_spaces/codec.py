@@ -15,7 +15,7 @@ from tandem_env._process import (
     place_values,
     state_space,
 )
-from tandem_env._rules import ceiling, joint_masks, server_masks
+from tandem_env._rules import joint_masks, server_masks
 from tandem_env._spaces.features import count_features, features, read_features
 from tandem_env._support import Array, TooLargeError, one_of, pickled_part, shown
 
@@ -109,7 +109,7 @@ class Codec:
             return self._space.states[observations]
         entries = observations
         if self.observation_mode == "features":
-            entries = self.narrowed(read_features(self.layout, observations))
+            entries = self.narrowed(read_features(self.layout, layout_of(self.line).tops, observations))
         states: Array = np.rint(np.nan_to_num(entries)).clip(0, self._highest).astype(np.int32)
         posts = states[:, self.layout.gaps : self.layout.first_flag]
         trained = posts.all() and self.record.rates[np.arange(posts.shape[1]), posts - 1].all()
@@ -168,8 +168,10 @@ class Codec:
 
     @cached_property
     def _highest(self) -> Array:
-        layout, counts = layout_of(self.line), ceiling(np.array(self.line.buffers), False)
-        return np.array([*counts, *[self.line.n_stations] * len(layout.posts), *[1] * len(layout.breakable)])
+        layout = layout_of(self.line)
+        return np.array(
+            [*layout.tops, *[self.line.n_stations] * len(layout.posts), *[1] * len(layout.breakable)]
+        )
 
 
 def single_spaces(env: Any) -> tuple[Any, Any]:

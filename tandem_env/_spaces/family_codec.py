@@ -1,5 +1,6 @@
 """A line as an agent for its whole family sees it: the usual features, and then the line itself."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ PAIR_TABLES = 3
 
 
 def count_station_tables(shape: Shape) -> int:
-    return 5 if shape.frictions else 1
+    return 1 + 4 * shape.frictions + 2 * shape.machines
 
 
 def count_family_features(shape: Shape) -> int:
@@ -40,6 +41,9 @@ def describe_line(line: Line, shape: Shape) -> Array:
             np.array([time or 0 for time in times]) * mean for times in (line.move_time, line.repair_time)
         )
         tables += [line.teamwork, moves / (moves + 1), 1 - availability(line), repairs / (repairs + 5)]
+    if shape.machines:
+        speeds = record_of(line).stations["automatic"] * line.machines
+        tables += [1 - 1 / np.array(line.machines), speeds / (speeds + mean)]
     return np.concatenate([np.ravel(table) for table in tables]).astype(np.float32).clip(0, 1)
 
 
@@ -76,7 +80,9 @@ class FamilyCodec(Codec):
 
 def codec_for_spaces(line: Line, actions: spaces.Space[Any], observations: spaces.Space[Any]) -> Codec:
     """The line's own, or that of a family that it fits."""
-    for shape in (shape_of(line), shape_of(line)._replace(frictions=True)):
+    own = shape_of(line)
+    for frictions, machines in product({own.frictions, True}, {own.machines, True}):
+        shape = own._replace(frictions=frictions, machines=machines)
         if observations == spaces.Box(0.0, 1.0, (count_family_features(shape),), np.float32):
             for action_mode in ("per_server", "joint")[: 1 + isinstance(actions, spaces.Discrete)]:
                 if (codec := FamilyCodec(line, shape, action_mode)).action_space() == actions:

@@ -1,8 +1,10 @@
 """The `"features"` observation: scaled counts, operating flags, positions one-hot, down flags."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from tandem_env._rules import Layout, LineRecord, Moment, ceiling, post_of
+from tandem_env._rules import Layout, LineRecord, Moment, post_of
 from tandem_env._support import Array, compilable, compiled
 
 
@@ -17,19 +19,19 @@ def features(line: LineRecord, states: Array, operating: Array, seen: Array) -> 
     return seen
 
 
-def read_features(layout: Layout, seen: Array) -> Array:
+def read_features(layout: Layout, tops: Sequence[int], seen: Array) -> Array:
     """The states behind some observations, before rounding."""
     gaps, first_flag = layout.gaps, count_features(layout) - len(layout.breakable)
     posts = seen[:, 2 * gaps + 1 : first_flag].reshape(len(seen), len(layout.posts), gaps + 1).argmax(axis=2)
     flags = seen[:, first_flag : count_features(layout)]
-    return np.hstack([seen[:, :gaps] * ceiling(np.array(layout.buffers), False), posts + 1, flags])
+    return np.hstack([seen[:, :gaps] * np.array(tops), posts + 1, flags])
 
 
 @compilable
 def write_features(line: LineRecord, now: Moment, seen: Array) -> None:
     stations = len(line.stations)
     for k in range(stations - 1):
-        seen[k] = now.state[k] * (1.0 / ceiling(line.stations[k].buffer, False))
+        seen[k] = now.state[k] * (1.0 / (line.stations[k].room + line.stations[k].machines))
     for j in range(stations):
         seen[stations - 1 + j] = now.operating[j]
     walkers, column = len(line.rates) * line.has_moves, 2 * stations - 1

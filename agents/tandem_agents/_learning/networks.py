@@ -11,7 +11,6 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from torch import Tensor
 
-from tandem_env._rules import ceiling
 from tandem_env._support import Array, pickled_part
 
 _LEVELS_AT_EACH_END = 3
@@ -27,7 +26,7 @@ class LevelFeatures(BaseFeaturesExtractor):
     def __init__(self, observation_space: spaces.Box, buffers: list[int]) -> None:
         columns, thresholds = [], []
         for column, buffer in enumerate(buffers):
-            most = ceiling(buffer, False)
+            most = buffer + 2  # any further machines come as places
             ends = range(min(_LEVELS_AT_EACH_END, most))
             for level in sorted({*ends, *(most - 1 - step for step in ends)}):
                 columns.append(column)

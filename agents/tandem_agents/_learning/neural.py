@@ -22,7 +22,7 @@ from tandem_agents._learning.threads import OwnStreams
 from tandem_agents._learning.vec_env import TandemFlexVecEnv
 from tandem_env import Family, Line, TooLargeError
 from tandem_env._files import ready_folder
-from tandem_env._model import example_line, family_shape
+from tandem_env._model import example_line, family_shape, is_papers, layout_of
 from tandem_env._process import count_joint_actions
 from tandem_env._spaces import AUTO_JOINT_ACTIONS, Codec, FamilyCodec
 from tandem_env._support import Array
@@ -73,7 +73,7 @@ def build_model(subject: Line | Family, algo: str, settings: Settings, seed: int
             "net_arch": [settings.width] * 2,
             "activation_fn": torch.nn.ReLU,
             "features_extractor_class": LevelFeatures,
-            "features_extractor_kwargs": {"buffers": list(line.buffers)},
+            "features_extractor_kwargs": {"buffers": [top - 2 for top in layout_of(line).tops]},
         },
     }
     if algo == "dqn":
@@ -97,7 +97,7 @@ def build_model(subject: Line | Family, algo: str, settings: Settings, seed: int
     }
     if not masked:
         return PPO("MlpPolicy", **shared)
-    if not (isinstance(subject, Family) or line.has_frictions):
+    if isinstance(subject, Line) and is_papers(line):
         return MaskablePPO(PerServerPolicy, **shared)
     shared["policy_kwargs"]["optimizer_kwargs"] = {"fused": True, "eps": 1e-5}
     if isinstance(subject, Line) and not line.move_time[0]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from tandem_env import Family, Line
 from tandem_env._envs import REWARDS
 from tandem_env._files import PathLike
-from tandem_env._model import Shape, example_line, family_shape
+from tandem_env._model import Shape, example_line, family_shape, is_papers
 from tandem_env._support import is_number, one_of, positive_number, shown, whole_number
 
 ALGORITHMS = ("maskable_ppo", "ppo", "a2c", "dqn", "tabular")
@@ -73,7 +73,7 @@ def _defaults(subject: Line | Family, algo: str, reward: str | None) -> dict[str
     if isinstance(subject, Family):
         chosen = _for_a_family(family_shape(subject))
     else:
-        chosen = _for_a_floor(line) if line.has_frictions else _for_the_papers_line(line)
+        chosen = _for_the_papers_line(line) if is_papers(line) else _for_a_floor(line)
     if reward == "departure":  # it comes long after the work that earns it
         chosen |= {"gamma": 0.998, "gae_lambda": 0.9, "rollout": 64}
     if algo == "a2c":
@@ -84,7 +84,7 @@ def _defaults(subject: Line | Family, algo: str, reward: str | None) -> dict[str
 
 
 def _for_a_table(line: Line) -> dict[str, Any]:
-    if not line.has_frictions:
+    if is_papers(line):
         return {"steps": 100_000_000 if line.n_states < 200 else 200_000_000, "learning_rate": 0.1}
     steps = 100_000_000 if line.n_states < 200 else 400_000_000
     return {"steps": steps, "learning_rate": 0.02, "gamma": _discount(line)}
@@ -110,7 +110,7 @@ def _for_a_floor(line: Line) -> dict[str, Any]:
 
 def _for_a_family(shape: Shape) -> dict[str, Any]:
     shared = {"copies": 512, "rollout": 16, "batch_size": 1024, "epochs": 1, "entropy": 0.005}
-    if shape.frictions:
+    if shape.frictions or shape.machines:
         return {**shared, "steps": 3_000_000, "width": 96, "gae_lambda": 0.6}
     return {**shared, "steps": 11_000_000, "width": 128, "gamma": 0.98, "gae_lambda": 0.3}
 

@@ -12,6 +12,7 @@ import numpy as np
 from tandem_agents._learning.settings import Settings
 from tandem_env import Line, TooLargeError
 from tandem_env._envs import Task, TickList, all_situations, list_ticks, listed_event
+from tandem_env._model import is_papers
 from tandem_env._support import Array, compilable, compiled
 
 MAX_TABLE = 100_000_000
@@ -55,7 +56,7 @@ class TabularLearner:
         # With frictions there are more states, and closer choices. A slight discount cuts the noise, and
         # an entry's first visits, when its neighbours were still unknown, are forgotten sooner.
         self._manner, self._fall = (
-            ((settings.gamma, 10.0), 1e-2) if line.has_frictions else ((1.0, 1.0), 1e-3)
+            ((settings.gamma, 10.0), 1e-2) if not is_papers(line) else ((1.0, 1.0), 1e-3)
         )
         seen = all_situations(task)
         states, actions = np.nonzero(seen.joint)

@@ -24,11 +24,12 @@ class Briefing(NamedTuple):
     bottleneck: Bottleneck
     skills: tuple[Upgrade, ...] | None
     places: tuple[Upgrade, ...]
+    machines: tuple[Upgrade, ...]
     steady: Estimate
 
 
 def brief(line: Line, potential: Line | None, seed: int, method: str, progress: Progress) -> Briefing:
-    changes = one_more(line, potential)  # a potential that does not fit is refused before the work
+    changes = one_more(line, potential, True)  # a potential that does not fit is refused before the work
     found = planned(line, seed, method, lambda done, total: progress(done, 150))
     plan, fixed = found.plan, Estimate(*figures(line, fixed_policy(line), seed))
     steady = simulate(
@@ -44,6 +45,7 @@ def brief(line: Line, potential: Line | None, seed: int, method: str, progress: 
         found.cards_use,
         bottleneck,
         None if potential is None else tuple(each for each in upgrades if each.server)[:SHORTLIST],
-        tuple(each for each in upgrades if not each.server)[:SHORTLIST],
+        tuple(each for each in upgrades if not (each.server or each.machine))[:SHORTLIST],
+        tuple(each for each in upgrades if each.machine)[:SHORTLIST],
         Estimate(steady.throughput, steady.interval),
     )

@@ -12,8 +12,9 @@ from tandem_baselines._advice.structures import count_structures, list_structure
 from tandem_baselines._exact import solve
 from tandem_baselines._thumb_rules import Skills, skills_of
 from tandem_env import Line, TooLargeError, capacity
-from tandem_env._model import check_same_order, record_of
+from tandem_env._model import MAX_MACHINES, check_same_order, record_of
 from tandem_env._process import state_count_text, state_space
+from tandem_env._rules import with_machines_as_servers
 from tandem_env._support import Progress, in_order, whole_number
 
 MAX_STRUCTURES = 200_000
@@ -55,13 +56,23 @@ class SkillRanking:
 class Addition:
     """One more skill for `server` at `station`, or with `server` None, one more place before `station`.
 
-    Both are numbered from 1. `throughput` is the new optimum and `gain` its rise.
+    With `machine`, it is one more machine at `station` instead. Both are numbered from 1. `throughput` is the
+    new optimum and `gain` its rise.
     """
 
     server: int | None
     station: int
     throughput: float
     gain: float
+    machine: bool = False
+
+
+class Change(NamedTuple):
+    """What an `Addition` adds."""
+
+    server: int | None
+    station: int
+    machine: bool = False
 
 
 def rank_skills(
@@ -80,9 +91,10 @@ def rank_skills(
     """
     rates, states = record_of(potential).rates, len(state_space(potential))
     available = int(np.count_nonzero(rates))
+    shape = potential.n_servers, int(rates.any(axis=0).sum())
     if skills is None:
-        skills = min(sum(rates.shape) - 1, available)
-    skills = whole_number(skills, "the number of skills", max(rates.shape), available)
+        skills = min(sum(shape) - 1, available)
+    skills = whole_number(skills, "the number of skills", max(shape), available)
     top = whole_number(top, "top", 1)
     size = count_structures(rates > 0, skills)
     if size > MAX_STRUCTURES or size * states > MAX_SEARCH_STATES:
@@ -94,7 +106,7 @@ def rank_skills(
     masks = list_structures(rates > 0, skills)
     if not len(masks):
         raise ValueError(f"no {skills} of these skills cover every server and station; allow more")
-    bounds = structure_bounds(rates, masks)
+    bounds = structure_bounds(with_machines_as_servers(record_of(potential)), masks)
     order = np.argsort(-bounds, kind="stable")
     critical = critical_skills(potential)
 
@@ -129,20 +141,27 @@ def additions(
     line: Line,
     potential: Line | None = None,
     *,
+    machines: bool = False,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> tuple[Addition, ...]:
-    """What one more buffer place, or one more of the `potential` skills, would add. Best first."""
-    changes = one_more(line, potential)
+    """What one more buffer place, or one more of the `potential` skills, would add. Best first.
+
+    With `machines`, also one more machine, wherever that would be more than a place to wait.
+    """
+    changes = one_more(line, potential, machines)
     state_space(max(changes.values(), key=lambda changed: changed.n_states))  # refuse before solving any
     base, *optima = _optima([line, *changes.values()], jobs, scheduler, progress)
-    found = (Addition(*where, new, max(new - base, 0.0)) for where, new in zip(changes, optima, strict=True))
+    found = (
+        Addition(*key[:2], new, max(new - base, 0.0), key.machine)
+        for key, new in zip(changes, optima, strict=True)
+    )
     return tuple(sorted(found, key=lambda addition: -addition.gain))
 
 
-def one_more(line: Line, potential: Line | None) -> dict[tuple[int | None, int], Line]:
-    """The line with each single addition, by `Addition`'s server and station."""
+def one_more(line: Line, potential: Line | None, machines: bool) -> dict[Change, Line]:
+    """The line with each single addition."""
     rates = record_of(line).rates
     offered = rates if potential is None else record_of(potential).rates
     if offered.shape != rates.shape:
@@ -151,13 +170,17 @@ def one_more(line: Line, potential: Line | None) -> dict[tuple[int | None, int],
             "give the same servers and stations".format(*offered.shape, *rates.shape)
         )
     check_same_order(line, potential or line, "the potential rates")
-    changes: dict[tuple[int | None, int], Line] = {}
-    for server, station in np.argwhere((offered > 0) & (rates == 0)).tolist():
+    changes: dict[Change, Line] = {}
+    for server, station in np.argwhere((offered > 0) & (rates == 0) & rates.any(axis=0)).tolist():
         trained = rates.copy()
         trained[server, station] = offered[server, station]
-        changes[server + 1, station + 1] = line.replace(rates=trained)
+        changes[Change(server + 1, station + 1)] = line.replace(rates=trained)
     for gap, place in enumerate(np.eye(len(line.buffers), dtype=int)):
-        changes[None, gap + 2] = line.replace(buffers=place + line.buffers)
+        changes[Change(None, gap + 2)] = line.replace(buffers=place + line.buffers)
+    for j, one in enumerate(np.eye(line.n_stations, dtype=int) if machines else ()):
+        is_crowded = line.teamwork[j] < 1 and np.count_nonzero(rates[:, j]) > line.machines[j]
+        if (is_crowded or line.automatic[j]) and line.machines[j] < MAX_MACHINES:
+            changes[Change(None, j + 1, machine=True)] = line.replace(machines=one + line.machines)
     return changes
 
 

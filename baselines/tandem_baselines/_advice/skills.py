@@ -6,7 +6,7 @@ import numpy as np
 
 from tandem_baselines._thumb_rules import CASES, Skills, skill_mask, skills_of, table1_case
 from tandem_env import Line, capacity
-from tandem_env._model import record_of
+from tandem_env._model import is_papers, record_of
 from tandem_env._support import Array
 
 
@@ -32,7 +32,7 @@ def critical_skills(line: Line) -> CriticalSkills:
     With frictions they come from that line's LP, which can need more skills and ignores moves.
     """
     rates = record_of(line).rates
-    case = table1_case(rates) if rates.shape == (2, 3) and not line.has_frictions else None
+    case = table1_case(rates) if rates.shape == (2, 3) and is_papers(line) else None
     kept = skill_mask(CASES[case][1], 3) if case else used_skills(rates, np.array(capacity(line).shares))
     return CriticalSkills(case, skills_of(rates * kept), line.replace(rates=rates * kept))
 

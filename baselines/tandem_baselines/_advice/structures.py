@@ -13,9 +13,9 @@ from tandem_env._support import Array, compiled
 
 
 def count_structures(possible: Array, skills: int) -> int:
-    """The ways to staff every station with so many skills in all, even if a server gets none."""
+    """The ways to staff every manual station with so many skills in all, even if a server gets none."""
     ways = [1] + [0] * skills
-    for trained in possible.sum(axis=0).tolist():
+    for trained in filter(None, possible.sum(axis=0).tolist()):
         choices = [math.comb(trained, size) for size in range(trained + 1)]
         ways = [
             sum(ways[total - size] * choices[size] for size in range(1, min(trained, total) + 1))
@@ -26,28 +26,33 @@ def count_structures(possible: Array, skills: int) -> int:
 
 def list_structures(possible: Array, skills: int) -> Array:
     """Masks (structures, M, N) with so many of the possible skills, and one for each server and station."""
-    servers, stations = possible.shape
-    trained = [np.flatnonzero(column).tolist() for column in possible.T]
+    manual = np.flatnonzero(possible.any(axis=0)).tolist()
+    trained = [np.flatnonzero(possible[:, j]).tolist() for j in manual]
     mask = np.zeros_like(possible)
 
     def staff(station: int, left: int) -> Iterator[Array]:
-        if station == stations:
+        if station == len(manual):
             if mask.any(axis=1).all():
                 yield mask.copy()
             return
         later = trained[station + 1 :]
         for size in range(max(1, left - sum(map(len, later))), left - len(later) + 1):
             for team in combinations(trained[station], size):
-                mask[:, station] = False
-                mask[team, station] = True
+                mask[:, manual[station]] = False
+                mask[team, manual[station]] = True
                 yield from staff(station + 1, left - size)
 
-    return np.array(list(staff(0, skills)), bool).reshape(-1, servers, stations)
+    return np.array(list(staff(0, skills)), bool).reshape(-1, *possible.shape)
 
 
 def structure_bounds(rates: Array, masks: Array) -> Array:
-    """By the paper's LP. Frictions can only lower the optimum, so these hold with them too."""
+    """By the paper's LP. Frictions can only lower the optimum, so these hold with them too.
+
+    Rows of `rates` beyond the masks' are automatic stations, which every structure keeps.
+    """
     bounds = np.empty(len(masks))
+    if len(rates) > masks.shape[1]:
+        masks = np.pad(masks, ((0, 0), (0, len(rates) - masks.shape[1]), (0, 0)), constant_values=True)
     _fill_bounds(rates * masks, new_tableau(rates), bounds)
     return bounds
 

@@ -1,4 +1,4 @@
-"""What one more skill or buffer place would add to the best throughput, on a line of any size.
+"""What one more skill, buffer place or machine would add to the best throughput, on a line of any size.
 
 Where solving each is too slow, a rough pass picks a few. Those are solved if the line can be. Otherwise they
 are simulated under fitted policies, which fall short of the best by amounts that no simulation shows. So
@@ -11,10 +11,11 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from tandem_baselines._advice.design import Change
 from tandem_baselines._advice.planning import Planned
 from tandem_baselines._exact import solve
 from tandem_baselines._simulation import Trace, is_quick_to_solve, margin_of, mean_gain, trace
-from tandem_baselines._values import fit_values, fitted_worths, greedy_policy
+from tandem_baselines._values import Fit, fit_values, fitted_worths, greedy_policy
 from tandem_env import Line
 from tandem_env._model import operating_flags, record_of
 from tandem_env._support import Array
@@ -23,7 +24,6 @@ SHORTLIST = 3
 _MOST_STATES_TO_SOLVE_EACH = 3_000_000  # over all the additions
 _REPEATS = 10
 _SHORTFALL, _SHORTFALL_WITH_MOVES = 0.003, 0.015  # of the throughput
-Change = tuple[int | None, int]
 
 
 class Estimate(NamedTuple):
@@ -38,6 +38,7 @@ class Upgrade(NamedTuple):
 
     server: int | None
     station: int
+    machine: bool
     gain: Estimate
 
 
@@ -70,8 +71,10 @@ class _Trials:
         policy = greedy_policy(line, fit.values, fit.caution)
         met = trace(line, policy, fit.starts, 200_000, 20_000, [self._seed, 9])
         ranked = sorted(changes, key=lambda change: -self._promise(change, changes[change], met))
-        skills = [change for change in ranked if change[0]][: 2 if line.move_time[0] else SHORTLIST]
-        return [*skills, *[change for change in ranked if not change[0]][:SHORTLIST]]
+        places = [change for change in ranked if not (change.server or change.machine)][:SHORTLIST]
+        refits = SHORTLIST - bool(line.move_time[0])  # each takes a new fit
+        skills = [change for change in ranked if change.server][:refits]
+        return [*skills, *places, *[change for change in ranked if change.machine][: refits - 1]]
 
     def gain(self, changed: Line) -> Estimate:
         """No addition can lower the best throughput."""
@@ -79,23 +82,25 @@ class _Trials:
             self._line,
             self._level,
         )  # runs this short may miss a rare breakdown, and the plan's do not
-        rises = (self._repeated(changed) - self._base) * (level / self._base.mean())
+        # Fitted values run on past a buffer's end, but a new skill or machine shifts all the work.
+        fit = self._fit if changed.buffers != line.buffers else fit_values(changed, self._seed)
+        rises = (self._repeated(changed, fit) - self._base) * (level / self._base.mean())
         gain = max(float(rises.mean()), 0.0)
         margin = float(margin_of(rises)) + level * (
             _SHORTFALL_WITH_MOVES if line.move_time[0] else _SHORTFALL
         )
-        unused = gain * (changed.rates == line.rates)  # the old values make poor use of a new place
+        unused = gain * (changed.buffers != line.buffers)  # the old values make poor use of a new place
         return Estimate(gain, (max(gain - margin, 0.0), gain + unused + margin))
 
     @cached_property
     def _base(self) -> Array:
-        return self._repeated(self._line)
+        return self._repeated(self._line, self._fit)
 
     def _promise(self, key: Change, changed: Line, met: Trace) -> float:
-        """For a skill, the gain that it would add in the states met. For a place, one short simulation."""
-        line, (server, station) = self._line, key
+        """For a skill, the gain that it would add in the states met. Otherwise one short simulation."""
+        line, (server, station, _) = self._line, key
         if server is None:
-            return float(self._repeated(changed, 1, 10)[0])
+            return float(self._repeated(changed, self._fit, 1, 10)[0])
         worths, operating = (
             fitted_worths(line, self._fit.values, met.states),
             operating_flags(line, met.states),
@@ -112,9 +117,7 @@ class _Trials:
         )
         return float(met.shares @ (there - now).clip(0))
 
-    def _repeated(self, line: Line, repeats: int = _REPEATS, label: int = 11) -> Array:
-        """Fitted values run on past a buffer's end, but a new skill shifts all the work."""
-        fit = self._fit if line.rates == self._line.rates else fit_values(line, self._seed)
+    def _repeated(self, line: Line, fit: Fit, repeats: int = _REPEATS, label: int = 11) -> Array:
         policy, events = greedy_policy(line, fit.values, fit.caution), max(100_000, 5000 * line.n_stations)
         met = (
             trace(line, policy, fit.starts[k::_REPEATS].copy(), events, 15_000, [self._seed, label, k])

@@ -3,10 +3,9 @@
 from tandem_baselines._cards.deck import Card, CardRule, Check, deck_of
 from tandem_baselines._cards.search import CardSearch
 from tandem_baselines._cards.stalls import why_cards_may_stall
-from tandem_baselines._cards.text import HOW_TO_READ, Cards, card_lines, read_cards
+from tandem_baselines._cards.text import Cards, card_lines, how_to_read, read_cards
 
 __all__ = [
-    "HOW_TO_READ",
     "Card",
     "CardRule",
     "CardSearch",
@@ -14,6 +13,7 @@ __all__ = [
     "Check",
     "card_lines",
     "deck_of",
+    "how_to_read",
     "read_cards",
     "why_cards_may_stall",
 ]

@@ -11,6 +11,7 @@ from tandem_env._model import record_of
 from tandem_env._rules import (
     LineRecord,
     Moment,
+    count_leaders,
     count_waiting,
     has_job,
     is_at,
@@ -101,12 +102,12 @@ def rule_checks(rule: CardRule) -> list[Check]:
 
 @inlined
 def _is_taken(line: LineRecord, servers: Array, state: Array, assignment: Array, turn: int, j: int) -> bool:
-    """Without move times nobody has a place until their turn, so only earlier cards count."""
-    taken = False
+    """Others have all its loaded machines. Without move times, only those with earlier cards count."""
+    others = 0
     for other in range(len(servers) if line.has_moves else turn):
         place = post_of(line, state, servers[other]) if line.has_moves else assignment[servers[other]]
-        taken |= (other != turn) & (place == j + 1)
-    return taken
+        others += (other != turn) & (place == j + 1)
+    return others > 0 and others >= count_leaders(line, state, j)
 
 
 @inlined
@@ -114,8 +115,10 @@ def _can_stay(line: LineRecord, now: Moment, server: int, j: int) -> bool:
     """The server is there, and would add to the work."""
     adds = is_at(line, now.state, server, j) and now.operating[j]
     if adds and line.stations[j].teamwork == 0:
+        rank = 0
         for other in range(len(line.rates)):
-            adds &= not (is_at(line, now.state, other, j) and outranks(line, other, server, j))
+            rank += is_at(line, now.state, other, j) and outranks(line, other, server, j)
+        adds = rank < count_leaders(line, now.state, j)
     return bool(adds)
 
 

@@ -22,7 +22,7 @@ from tandem_baselines._cards.outlook import Outlook
 from tandem_baselines._cards.stalls import why_cards_may_stall
 from tandem_baselines._cards.text import Cards
 from tandem_baselines._simulation import Trace, Worths, exact_trace, is_quick_to_solve, mean_gain, trace
-from tandem_baselines._thumb_rules import owners
+from tandem_baselines._thumb_rules import fixed_posts
 from tandem_env import Line, capacity
 from tandem_env._model import record_of
 from tandem_env._support import Array
@@ -126,9 +126,9 @@ def _openings(line: Line) -> list[list[Card]]:
     rates, plan = record_of(line).rates, capacity(line)
     moves, crowded = bool(line.move_time[0]), min(line.teamwork) < 1
     by_price = rates * plan.prices + 1e-6 * rates * plan.shares
-    by_advantage = rates / rates.sum(axis=0) * np.count_nonzero(rates, axis=0)
+    by_advantage = rates / rates.sum(axis=0).clip(1e-300) * np.count_nonzero(rates, axis=0)
     by_share = rates * plan.shares + 1e-6 * rates
-    scores = [by_price, by_advantage, by_share, *([rates * owners(line)] if moves else [])]
+    scores = [by_price, by_advantage, by_share, *([rates * fixed_posts(line)] if moves else [])]
     fastest_first = np.argsort(-rates.max(axis=1), kind="stable").tolist()
     turns = [fastest_first, fastest_first[::-1]] if crowded and not moves else [list(range(line.n_servers))]
 

@@ -3,8 +3,8 @@
 They do, on a line of any size, if both of these hold:
 
 1. No rule depends on where the worker is, except to keep them there.
-2. Every station is on a list of, or the waiting place of, some worker who has no rule for going to a station
-   that is not ready.
+2. Every manual station is on a list of, or the waiting place of, some worker who has no rule for going to
+   a station that is not ready.
 
 For suppose that no job is finished, so that the same stations stay ready once all are repaired. It can
 happen that the workers move one at a time. By 1, each then comes to rest, and one at rest at a ready station
@@ -39,5 +39,5 @@ def _unproved(line: Line, cards: Sequence[Card]) -> str | None:
                 return f"rule {number} could send {line.server_names[card.server]} to and fro"
     keepers = [card for card in cards if not any(rule.early for rule in card.rules)]
     kept = {j for card in keepers for j in (*card.alone, *card.order, card.home)}
-    left = [name for j, name in enumerate(line.station_names) if j not in kept]
+    left = [name for j, name in enumerate(line.station_names) if j not in kept and not line.automatic[j]]
     return f"{left[0]} is on the list of nobody who goes only to ready stations" if left else None

@@ -31,7 +31,7 @@ from tandem_env._files import tidy
 from tandem_env._support import pickled_part, shown
 
 MOST_CHECKS = 3
-HOW_TO_READ = (
+_HOW_TO_READ = (
     "Follow the first line of your card that applies, and look again whenever anything changes.",
     "A station is ready when it has a job, is not blocked (holding a finished job with no room for it) "
     "and is not down.",
@@ -64,6 +64,24 @@ _DEFAULTS = {
     "home": "wait at ",
 }
 _WAIT = "wait"
+# Where a station has several machines, "nobody else is there" would be the wrong question.
+_WITH_MACHINES = {
+    _CHECKS[TAKEN]: "{s} has no machine free for you",
+    _CHECKS[FREE]: "{s} has a machine free for you",
+    _ALONE: ", unless it has no machine free for you",
+    _DEFAULTS["alone"]: "go to the first ready station with a machine free for you: ",
+}
+_FREE_MACHINES = (
+    "A station has a machine free for you if nobody else is at it, or fewer than it has jobs on its machines."
+)
+
+
+def how_to_read(line: Line) -> tuple[str, ...]:
+    return _HOW_TO_READ + (_FREE_MACHINES,) * (max(line.machines) > 1)
+
+
+def _worded(line: Line, phrase: str) -> str:
+    return _WITH_MACHINES.get(phrase, phrase) if max(line.machines) > 1 else phrase
 
 
 @pickled_part
@@ -76,7 +94,7 @@ class Cards(Policy):
 
     def __str__(self) -> str:
         cards = ("\n".join([_TITLE + _quoted(name), *lines]) for name, lines in card_lines(self).items())
-        return "\n\n".join(["\n".join(HOW_TO_READ), *cards]) + "\n"
+        return "\n\n".join(["\n".join(how_to_read(self.line)), *cards]) + "\n"
 
 
 def card_lines(policy: Cards) -> dict[str, list[str]]:
@@ -86,10 +104,12 @@ def card_lines(policy: Cards) -> dict[str, list[str]]:
     for turn, card in enumerate(policy._cards):
         earlier = [_quoted(line.server_names[other.server]) for other in policy._cards[:turn]]
         lines = [_GIVE_WAY + ", ".join(earlier)] if earlier and _gives_way(line, card) else []
-        lines += [f"{number}. {_rule_text(rule, stations)}" for number, rule in enumerate(card.rules, 1)]
+        lines += [
+            f"{number}. {_rule_text(line, rule, stations)}" for number, rule in enumerate(card.rules, 1)
+        ]
         defaults = [_DEFAULTS["stays"]] * card.stays
         for part, own in (("alone", card.alone), ("order", card.order)):
-            defaults += [_DEFAULTS[part] + ", ".join(stations[j] for j in own)] * bool(own)
+            defaults += [_worded(line, _DEFAULTS[part]) + ", ".join(stations[j] for j in own)] * bool(own)
         defaults.append(_WAIT if card.home is None else _DEFAULTS["home"] + stations[card.home])
         first = f"Otherwise {defaults[0]}" if card.rules else defaults[0][0].upper() + defaults[0][1:]
         lines += [first, *(f"Otherwise {default}" for default in defaults[1:])]
@@ -102,14 +122,16 @@ def _gives_way(line: Line, card: Card) -> bool:
     return not line.move_time[0] and (looks or bool(card.alone))
 
 
-def _rule_text(rule: CardRule, stations: list[str]) -> str:
+def _rule_text(line: Line, rule: CardRule, stations: list[str]) -> str:
     checks = (
-        (_NONE_WAIT if (kind, level) == (AT_MOST, 0) else _CHECKS[kind]).format(n=level, s=stations[station])
+        (_NONE_WAIT if (kind, level) == (AT_MOST, 0) else _worded(line, _CHECKS[kind])).format(
+            n=level, s=stations[station]
+        )
         for kind, station, level in rule.checks
     )
     return (
         f"If {' and '.join(checks)}, go to {stations[rule.station]}"
-        + _ALONE * rule.alone
+        + _worded(line, _ALONE) * rule.alone
         + _EARLY * rule.early
     )
 
@@ -122,7 +144,10 @@ def _quoted(name: str) -> str:
 
 def read_cards(text: str, line: Line) -> Cards:
     """Cards as `str` gives them, perhaps edited. Case, spacing, numbers and full stops do not matter."""
-    reader, passed_over = _Reader(line), {tidy(sentence).lower().rstrip(".") for sentence in HOW_TO_READ}
+    reader, passed_over = (
+        _Reader(line),
+        {tidy(sentence).lower().rstrip(".") for sentence in how_to_read(line)},
+    )
     for number, written in enumerate(text.splitlines(), 1):
         sentence = tidy(written).removesuffix(".").rstrip()
         if (
@@ -157,6 +182,10 @@ class _Reader:
 
     def read(self, sentence: str) -> None:
         line = self._line
+        if max(line.machines) > 1 and re.search(r"(?i)(someone|nobody) else", sentence):
+            raise ValueError(
+                "asks whether anyone is at a station; on this line, ask for 'a machine free for you'"
+            )
         if (rest := _after(sentence, _TITLE)) is not None:
             server = _place(rest, line.server_names, "worker")
             if server in self.cards:
@@ -187,7 +216,9 @@ class _Reader:
         if place := re.fullmatch(r"(?i)(?:stay at|go to(?! the first ready)) (.+)", sentence):
             return "home", self._trained(place[1], card.server)
         for part, phrase in _DEFAULTS.items():
-            if (rest := _after(sentence, phrase)) is not None and bool(rest) != (part == "stays"):
+            if (rest := _after(sentence, _worded(self._line, phrase))) is not None and bool(rest) != (
+                part == "stays"
+            ):
                 if part == "stays":
                     self._needs_moves()
                 stations = tuple(self._trained(name, card.server) for name in _split(rest, ",") if name)
@@ -199,8 +230,9 @@ class _Reader:
     def _rule(self, text: str, server: int) -> CardRule:
         early = text.lower().endswith(_EARLY)
         text = text[: len(text) - early * len(_EARLY)]
-        alone = text.lower().endswith(_ALONE)
-        parts = _split(text[: len(text) - alone * len(_ALONE)], ",? (?:then )?(?:go to|stay at|wait at) ")
+        ending = _worded(self._line, _ALONE)
+        alone = text.lower().endswith(ending)
+        parts = _split(text[: len(text) - alone * len(ending)], ",? (?:then )?(?:go to|stay at|wait at) ")
         checks = tuple(map(self._check, _split(parts[0], " and ")))
         if len(parts) != 2 or len(checks) > MOST_CHECKS:
             raise ValueError(f"is not a rule; write 'If ..., go to ...', with up to {MOST_CHECKS} tests")
@@ -208,7 +240,7 @@ class _Reader:
 
     def _check(self, text: str) -> Check:
         for kind, phrase in (*_CHECKS.items(), (AT_MOST, _NONE_WAIT)):
-            pattern = phrase.format(n=r"(?P<n>\d{1,7})", s='(?P<s>"(?:[^"]|"")*"|[^"]+)')
+            pattern = _worded(self._line, phrase).format(n=r"(?P<n>\d{1,7})", s='(?P<s>"(?:[^"]|"")*"|[^"]+)')
             if found := re.fullmatch(pattern, text, re.IGNORECASE):
                 station = _place(found["s"], self._line.station_names, "station")
                 if kind in (HERE, NOT_HERE):

@@ -17,7 +17,7 @@ import numpy as np
 
 from tandem_env._model import find_prices, new_tableau
 from tandem_env._process import StateSpace
-from tandem_env._rules import LineRecord
+from tandem_env._rules import LineRecord, with_machines_as_servers
 from tandem_env._support import Array, compilable, compiled
 
 
@@ -51,7 +51,7 @@ class Step(NamedTuple):
 
 
 def new_search(space: StateSpace, line: LineRecord, tolerance: float, threads: int = 1) -> Search:
-    (values, bound), size = priced_values(space.states, line.rates), len(space)
+    (values, bound), size = priced_values(space.states, with_machines_as_servers(line)), len(space)
     guess = values, np.zeros((size, len(line.rates)), np.uint8), np.empty(size), np.ones(size, bool)
     return Search(line, space.states, space.operating, space.successors, bound, tolerance, threads, *guess)
 

@@ -127,7 +127,7 @@ def _improve_jointly(
         most += len(held) * margin
         for number in range(len(held), line.clocks):
             event, rate = station_clock(line, now, number)
-            term = rate * worths[event]
+            term = rate * max(worths[event], -1e300)
             gain, most, size = gain + term, most + term, size + abs(term)
         search.gains[row], rounding = gain, size * line.clocks * _ROUNDING
         low, high = min(low, gain - rounding), max(high, most + rounding)

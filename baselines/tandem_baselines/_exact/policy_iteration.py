@@ -13,6 +13,7 @@ from tandem_baselines._exact.bellman import Search, Step, add_to_values, priced_
 from tandem_baselines._exact.elimination import Pattern, accumulated, factor
 from tandem_baselines._exact.improvement import improve
 from tandem_env._process import StateSpace, event_rates
+from tandem_env._rules import with_machines_as_servers
 
 _FIRST_POWER, _LAST_POWER = 2, 13  # the leak is the throughput over 10 to such a power
 _LAST_REPEATS = 10  # they only remove rounding
@@ -21,7 +22,7 @@ _LAST_REPEATS = 10  # they only remove rounding
 def policy_iteration(space: StateSpace, pattern: Pattern, search: Search) -> Iterator[Step]:
     """Start the search afresh, and yield the bounds at each improvement."""
     values, throughput = search.values, search.bound
-    values[:] = priced_values(space.states, search.line.rates)[0]
+    values[:] = priced_values(space.states, with_machines_as_servers(search.line))[0]
     search.assignments[:], search.changed[:] = 0, True
     low, high, _ = improve(search, search.bound)
     yield Step(low, high, 1, "policy_iteration")

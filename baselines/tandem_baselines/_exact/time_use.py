@@ -7,7 +7,7 @@ import numpy as np
 from tandem_env import Line
 from tandem_env._model import layout_of, record_of
 from tandem_env._process import Decisions, effort
-from tandem_env._rules import ceiling
+from tandem_env._rules import held_jobs
 from tandem_env._support import Array, compiled
 
 _FULL, _EMPTY = 1, 2  # columns for the time that each count spends so; column 0 has the rest
@@ -51,9 +51,9 @@ class TimeUse:
 @compiled
 def _add_states(states: Array, stations: Array, times: Array, entries: Array, levels: Array) -> None:
     for row, time in enumerate(times):
-        state, full = states[row], False
+        state, held = states[row], 0
         for k in range(len(entries)):
             entries[k] += time * state[k]
         for k in range(len(levels) - 1, -1, -1):
-            full = state[k] == ceiling(stations[k].buffer, full)
-            levels[k, _FULL * full + _EMPTY * (state[k] == 0)] += time
+            held = held_jobs(state[k], stations[k].room, held)
+            levels[k, _FULL * (held == stations[k].machines) + _EMPTY * (state[k] == 0)] += time

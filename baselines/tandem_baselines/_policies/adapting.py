@@ -54,7 +54,7 @@ def for_line(line: Line, policy: Any) -> Policy:
 def _as_seen_by(own: Line, line: Line) -> Line:
     """The line less the move times and breakdowns that a policy made for `own` knows nothing of."""
     ours, theirs = layout_of(own), layout_of(line)
-    shapes = [(each.n_servers, each.buffers) for each in (own, line)]
+    shapes = [(each.n_servers, each.buffers, each.machines) for each in (own, line)]
     if (
         shapes[0] != shapes[1]
         or len(ours.posts) > len(theirs.posts)
@@ -85,6 +85,7 @@ class PartialView:
 
 def _shape(line: Line) -> str:
     layout = layout_of(line)
-    extras = ", with move times" * bool(layout.posts)
+    extras = f", with machines {list(line.machines)}" * (max(line.machines) > 1)
+    extras += ", with move times" * bool(layout.posts)
     extras += f", with breakdowns at stations {[j + 1 for j in layout.breakable]}" * bool(layout.breakable)
     return f"{line.n_servers} servers, {line.n_stations} stations and buffers {list(line.buffers)}{extras}"

@@ -1,21 +1,20 @@
 """The assignment that gains most, given what each event is worth, on a line with frictions.
 
-Every server has an outside option: to help, to move or to wait. Each station has one place for a leader, who
-earns its whole rate. So the choice is a bipartite matching of servers to those places. If a faster server is
-counted as a helper, the true gain is only higher, so the best matching is the best assignment.
+Every server has an outside option: to help, to move or to wait. Each loaded machine is a place for a leader,
+who earns its whole rate. So the choice is a bipartite matching of servers to those places. If a faster server
+is counted as a helper, the true gain is only higher, so the best matching is the best assignment.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from tandem_env._rules import LineRecord, post_of
+from tandem_env._rules import LineRecord, count_leaders, post_of
 from tandem_env._support import Array, compilable
 
 _SERVER = np.dtype((np.record, [("outside", float), ("extra", float), ("dual", float)]))
-_PLACE = np.dtype(
-    (np.record, [("dual", float), ("distance", float), ("holder", int), ("previous", int), ("reached", int)])
-)
+_PATH = [("dual", float), ("distance", float), ("holder", int), ("previous", int), ("reached", int)]
+_PLACE = np.dtype((np.record, [("station", int), ("worth", float), *_PATH]))
 _NOBODY = -1
 
 
@@ -27,7 +26,10 @@ class Matching(NamedTuple):
 
 
 def new_matching(line: LineRecord) -> Matching:
-    return Matching(np.empty(len(line.rates), _SERVER), np.empty(max(line.rates.shape) + 1, _PLACE))
+    places = max(
+        len(line.rates), np.minimum(line.stations["machines"], np.count_nonzero(line.rates, axis=0)).sum()
+    )
+    return Matching(np.empty(len(line.rates), _SERVER), np.empty(max(places, len(line.stations)) + 1, _PLACE))
 
 
 @compilable
@@ -49,7 +51,8 @@ def best_assignment(
         gain += max(best, 0.0)
     if line.has_moves:
         return gain + _lead_where_they_are(line, state, worths, matching.servers, assignment)
-    return gain + _match_leaders(line.rates, worths, matching.servers, matching.places, assignment)
+    places = _listed_places(line, state, worths, matching.places)
+    return gain + _match_leaders(line.rates, matching.servers, matching.places[: places + 1], assignment)
 
 
 @compilable
@@ -84,12 +87,28 @@ def _help_or_move(
 
 
 @compilable
-def _extra_as_leader(rates: Array, worths: Array, servers: Array, server: int, j: int) -> float:
-    """Over its outside option. With more servers than stations, the further places earn nothing."""
-    if j >= rates.shape[1]:
-        return 0.0
-    extra: float = max(rates[server, j] * max(worths[j], 0.0) - servers[server].outside, 0.0)
+def _extra_as_leader(rates: Array, servers: Array, server: int, j: int, worth: float) -> float:
+    """Over its outside option."""
+    extra: float = max(rates[server, j] * max(worth, 0.0) - servers[server].outside, 0.0)
     return extra
+
+
+@compilable
+def _listed_places(line: LineRecord, state: Array, worths: Array, places: Array) -> int:
+    """Return how many there are. Where the servers are more, further places earn nothing."""
+    count = 0
+    for j in range(len(line.stations)):
+        leaders = 1
+        if line.has_machines:
+            trained = 0
+            for server in range(len(line.rates)):
+                trained += line.rates[server, j] > 0
+            leaders = min(count_leaders(line, state, j), trained) if worths[j] > 0 else 0
+        for _ in range(leaders):
+            places[count].station, places[count].worth, count = j, worths[j], count + 1
+    for further in range(count, len(line.rates)):
+        places[further].station, places[further].worth = 0, 0.0
+    return max(count, len(line.rates))
 
 
 @compilable
@@ -99,22 +118,21 @@ def _lead_where_they_are(
     """With move times a server can lead at one station only, so each station just takes its best."""
     gain = 0.0
     for server in range(len(servers)):
-        servers[server].extra = _extra_as_leader(
-            line.rates, worths, servers, server, post_of(line, state, server) - 1
-        )
+        j = post_of(line, state, server) - 1
+        servers[server].extra = _extra_as_leader(line.rates, servers, server, j, worths[j])
     for server in range(len(servers)):
-        extra, post = servers[server].extra, post_of(line, state, server)
-        leads = extra > 0
+        extra, post, rank = servers[server].extra, post_of(line, state, server), 0
         for other in range(len(servers)):
-            beats = (extra > servers[other].extra) | ((extra == servers[other].extra) & (server <= other))
-            leads &= beats | (post_of(line, state, other) != post)
+            beats = (servers[other].extra > extra) | ((servers[other].extra == extra) & (other < server))
+            rank += beats & (post_of(line, state, other) == post)
+        leads = (extra > 0) & (rank == 0 or rank < count_leaders(line, state, post - 1))
         assignment[server] += leads * (post - assignment[server])
         gain += leads * extra
     return gain
 
 
 @compilable
-def _match_leaders(rates: Array, worths: Array, servers: Array, places: Array, assignment: Array) -> float:
+def _match_leaders(rates: Array, servers: Array, places: Array, assignment: Array) -> float:
     """The Hungarian method: each server in turn joins by a shortest augmenting path."""
     spare, gain = len(places) - 1, 0.0
     for place in places:
@@ -124,27 +142,26 @@ def _match_leaders(rates: Array, worths: Array, servers: Array, places: Array, a
             place.distance, place.reached = np.inf, False
         servers[newcomer].dual, places[spare].holder, here = 0.0, newcomer, spare
         while places[here].holder != _NOBODY:
-            here = _nearest_place(rates, worths, servers, places, here)
+            here = _nearest_place(rates, servers, places, here)
         while here != spare:
             places[here].holder, here = places[places[here].previous].holder, places[here].previous
-    for j in range(spare):
-        holder = places[j].holder
-        extra = 0.0 if holder == _NOBODY else _extra_as_leader(rates, worths, servers, holder, j)
-        if extra > 0:
-            assignment[holder], gain = j + 1, gain + extra
+    for place in places[:spare]:
+        if place.holder != _NOBODY:
+            extra = _extra_as_leader(rates, servers, place.holder, place.station, place.worth)
+            if extra > 0:
+                assignment[place.holder], gain = place.station + 1, gain + extra
     return gain
 
 
 @compilable
-def _nearest_place(rates: Array, worths: Array, servers: Array, places: Array, here: int) -> int:
+def _nearest_place(rates: Array, servers: Array, places: Array, here: int) -> int:
     """Extend the paths through the holder of this place, and shift the duals by the step to the next."""
     places[here].reached, server, step, nearest = True, places[here].holder, np.inf, _NOBODY
     for j in range(len(places) - 1):
         place = places[j]
         if not place.reached:
-            distance = (
-                -_extra_as_leader(rates, worths, servers, server, j) - servers[server].dual - place.dual
-            )
+            extra = _extra_as_leader(rates, servers, server, place.station, place.worth)
+            distance = -extra - servers[server].dual - place.dual
             if distance < place.distance:
                 place.distance, place.previous = distance, here
             if place.distance < step or nearest == _NOBODY:

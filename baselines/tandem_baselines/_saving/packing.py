@@ -36,7 +36,12 @@ def packed_policy(policy: Policy) -> dict[str, Any]:
     else:
         raise ValueError("these cards were made for another line; save them from that one")
     body = {"line": line_fields(policy.line), "packed": packed}
-    return {**header("policy"), "version": 2, **body, "sha256": checksum(body)}
+    return {
+        **header("policy"),
+        "version": 3 if policy.line.has_machines else 2,
+        **body,
+        "sha256": checksum(body),
+    }
 
 
 def unpacked_policy(document: dict[str, Any]) -> Policy:

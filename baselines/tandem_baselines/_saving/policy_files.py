@@ -56,7 +56,7 @@ def save_policy(policy: Policy, path: PathLike) -> None:
     line = policy.line
     if isinstance(policy, Cards) and Path(path).suffix.lower() == ".txt":
         with replacing(path) as scratch:
-            scratch.write_text(f"{_CARDS_MARK} 1\n\n{policy}", encoding="utf-8")
+            scratch.write_text(f"{_CARDS_MARK} {3 if line.has_machines else 1}\n\n{policy}", encoding="utf-8")
         return
     check_savable(line, path)
     if line.n_states > MAX_SAVED_STATES:

@@ -54,7 +54,7 @@ class Simulation:
 
 @dataclass(frozen=True)
 class Event:
-    """The line just after an event. `remaining` is the work left on each station's job, or its next."""
+    """Just after an event. `remaining` is the work left on each station's (oldest) job, or its next."""
 
     time: float
     state: State

@@ -42,7 +42,7 @@ class Length(NamedTuple):
 
 def count_places(line: Line) -> int:
     """The most jobs that the line can hold."""
-    return sum(line.buffers) + line.n_stations
+    return sum(line.buffers) + sum(line.machines)
 
 
 def length_for(line: Line, work: Array, jobs: int) -> Length:

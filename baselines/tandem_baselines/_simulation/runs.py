@@ -6,7 +6,7 @@ import numpy as np
 
 from tandem_baselines._policies import decide
 from tandem_baselines._simulation.work import draw_work
-from tandem_env._rules import LineRecord, Moment, clock, happen, is_down, mark_operating
+from tandem_env._rules import FINISH, LineRecord, Moment, clock, happen, is_down, mark_operating
 from tandem_env._support import Array, compilable, compiled, inlined
 
 _SIMULTANEOUS = 1e-12  # completions this close, as a part of the time to them, are one event
@@ -102,6 +102,23 @@ def _last_due(race: Race, before: int) -> int:
 
 
 @inlined
+def _renew(world: World, remaining: Array, number: int, random: np.random.Generator) -> int:
+    """Draw the work until an event's next time. Return its station if it is a completion, or else more."""
+    line = world.line
+    if line.has_machines:
+        event = line.events[number]
+        station = line.stations[event.station]
+        if event.kind == FINISH and station.second_machine:  # the younger jobs move up
+            for machine in range(event.machine + 1, station.machines):
+                younger = station.second_machine + machine - 1
+                remaining[number], number = remaining[younger], younger
+            remaining[number] = draw_work(world.work[number], random)
+            return int(event.station)
+    remaining[number] = draw_work(world.work[number], random)
+    return number
+
+
+@inlined
 def _next_event(
     runs: Runs, run: int, world: World, race: Race, window: Window, random: np.random.Generator
 ) -> float:
@@ -121,10 +138,10 @@ def _next_event(
     for number in range(count):
         if number:
             event = _last_due(race, event)
-        remaining[event] = draw_work(world.work[event], random)
-        runs.entries[run] += counts & (event == 0)
-        runs.departures[run] += event == gaps
-        runs.quiet[run] = (runs.quiet[run] + 1) * (event > gaps)
+        j = _renew(world, remaining, event, random)
+        runs.entries[run] += counts & (j == 0)
+        runs.departures[run] += j == gaps
+        runs.quiet[run] = (runs.quiet[run] + 1) * (j > gaps)
         happen(world.line, runs.states[run], event)
         if world.line.has_frictions and world.rare[event]:
             station = world.line.stations[world.line.events[event].station]

@@ -16,11 +16,11 @@ from tandem_baselines._simulation.runs import (
     new_log,
     new_race,
 )
-from tandem_baselines._simulation.work import draw_work
+from tandem_baselines._simulation.work import draw_work, has_memory
 from tandem_env import Line
 from tandem_env._model import layout_of, operating_flags, record_of
 from tandem_env._process import Decisions, event_rates, joined, state_space
-from tandem_env._rules import SWITCH, State, happen
+from tandem_env._rules import FINISH, SWITCH, State, happen, with_machines_apart
 from tandem_env._support import Array, for_these_types, whole_number
 
 _MOST_TABULATED_STATES = 100_000
@@ -110,7 +110,9 @@ class _Tabulated(Simulator):
         super().__init__(line, *arguments)
         space = self._space = state_space(line)
         self._decisions, speeds = self._ask(space.states)
-        successors = np.ascontiguousarray(space.successors)
+        events = self._world.line.events
+        pooled = np.where(events["kind"] == FINISH, events["station"], np.arange(len(events)))
+        successors = np.ascontiguousarray(space.successors[:, pooled])
         self._table = Table(speeds, successors, space.index(self.runs.states), np.zeros(len(space)))
 
     def time_use(self) -> TimeUse:
@@ -153,9 +155,10 @@ def simulator_for(
 
 def world_of(line: Line, work: Array, hurry: Array | None = None) -> World:
     """`work` is that of the stations, and all other events are exponential. `hurry` is a `Length`'s."""
-    record = record_of(line)
+    record = with_machines_apart(record_of(line), has_memory(work))
     table, rare = np.zeros(len(record.events), work.dtype), np.zeros(len(record.events), bool)
-    table[: len(work)] = work
+    finishes = record.events["kind"] == FINISH
+    table[finishes] = work[record.events["station"][finishes]]
     if hurry is not None:
         record = record._replace(stations=record.stations.copy())
         for name in ("break_rate", "repair_rate"):

@@ -39,6 +39,10 @@ def work_table(stations: int, service: Service, cv: Variation) -> Array:
     return table
 
 
+def has_memory(table: Array) -> Array:
+    return np.asarray(table["kind"] != _EXPONENTIAL)
+
+
 def skewness(table: Array) -> float:
     """That of the most lopsided of the distributions."""
     shapes = {kind: table["shape"][table["kind"] == kind] for kind in (_GAMMA, _LOGNORMAL)}

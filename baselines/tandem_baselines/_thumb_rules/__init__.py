@@ -11,15 +11,9 @@ from tandem_baselines._thumb_rules.heuristics import (
     random_policy,
     yardsticks,
 )
+from tandem_baselines._thumb_rules.owners import fixed_posts
 from tandem_baselines._thumb_rules.paper_policies import paper_assignments, paper_policy
-from tandem_baselines._thumb_rules.posts import (
-    Staying,
-    fixed_policy,
-    owners,
-    stay_policy,
-    stay_program,
-    staying,
-)
+from tandem_baselines._thumb_rules.posts import Staying, fixed_policy, stay_policy, stay_program, staying
 from tandem_baselines._thumb_rules.priorities import list_program
 from tandem_baselines._thumb_rules.table1 import CASES, Skills, skill_mask, skills_of, table1_case
 
@@ -31,10 +25,10 @@ __all__ = [
     "cyclic_policy",
     "fastest_station_policy",
     "fixed_policy",
+    "fixed_posts",
     "heuristics",
     "last_station_policy",
     "list_program",
-    "owners",
     "paper_assignments",
     "paper_policy",
     "price_policy",

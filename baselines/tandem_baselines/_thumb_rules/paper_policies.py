@@ -10,7 +10,7 @@ import numpy as np
 from tandem_baselines._policies import Policy
 from tandem_baselines._thumb_rules.table1 import CASES, skill_mask, table1_case
 from tandem_env import Line
-from tandem_env._model import checked_line, record_of
+from tandem_env._model import checked_line, is_papers, record_of
 from tandem_env._support import Array, allocating, compilable, pickled_part, whole_number
 
 
@@ -35,8 +35,8 @@ def follow_paper(rates: Array, last_buffer: int, number: int, states: Array, ope
 
 
 def why_not_paper_line(line: Line) -> str | None:
-    if line.has_frictions:
-        return "the paper's policies are defined for the paper's model only, and this line has frictions"
+    if not is_papers(line):
+        return "the paper's policies are for the paper's model only, and this line has frictions or machines"
     if record_of(line).rates.shape != (2, 3):
         return (
             f"the paper's policies need 2 servers and 3 stations, not {line.n_servers} and {line.n_stations}"

@@ -8,7 +8,7 @@ import numpy as np
 from tandem_baselines._values.form import Basis, ValueFunction, between_knots, counts_around, embed
 from tandem_env import Line, capacity
 from tandem_env._model import layout_of
-from tandem_env._rules import LineRecord, ceiling, happen
+from tandem_env._rules import LineRecord, happen
 from tandem_env._support import Array, compilable, compiled
 
 _MOST_TABLE_TERMS = 1300
@@ -41,7 +41,7 @@ def terms_for(line: Line) -> Terms:
 
     knots = [
         [0],
-        *(_knots(ceiling(buffer, False), 5 if layout.choices else 7) for buffer in line.buffers),
+        *(_knots(top, 5 if layout.choices else 7) for top in layout.tops),
         [0],
     ]
     sizes = np.array([len(own) for own in knots])
@@ -55,7 +55,7 @@ def terms_for(line: Line) -> Terms:
     pairs = np.argwhere(np.triu((owners[:, None] != owners) | (owners < 0)))
     pairs = pairs[np.argsort(np.abs(where[pairs[:, 0]] - where[pairs[:, 1]]), kind="stable")[:_MOST_PRODUCTS]]
     padded = np.array([own + [0] * (sizes.max() - len(own)) for own in knots])
-    basis = Basis(padded, sizes, 1 / ceiling(np.array(line.buffers), False), places, tables[:count].copy())
+    basis = Basis(padded, sizes, 1 / np.array(layout.tops), places, tables[:count].copy())
     return Terms(basis, np.append(0, ends[:count]), pairs, len(entries))
 
 

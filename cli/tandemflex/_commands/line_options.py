@@ -15,7 +15,7 @@ from typer import Argument, Option
 
 from tandem_env import PRESETS, Line, preset
 from tandem_env._files import SECONDS, TIME_UNIT, check_apart, unit_named
-from tandem_env._model import FRICTION_DEFAULTS, record_of
+from tandem_env._model import FRICTION_DEFAULTS, STATION_DEFAULTS, record_of
 from tandem_env._sheets import Reading, ReadingOptions, bare_reading, implausible, read_line
 from tandem_env._support import one_of
 from tandemflex._commands.options import one_or_list, parse_numbers
@@ -27,7 +27,9 @@ def _reading(*names: str, **options: Any) -> Any:
 
 
 def _friction(meaning: str) -> Any:
-    return Option(help=f"{meaning} One number, or one for each station.", rich_help_panel="Frictions")
+    return Option(
+        help=f"{meaning} One number, or one for each station.", rich_help_panel="Frictions and machines"
+    )
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,11 @@ class LineOptions:
     move_time: Annotated[str | None, _friction("The mean time to walk to a station and set up.")] = None
     uptime: Annotated[str | None, _friction("The mean time between breakdowns; - for never.")] = None
     repair_time: Annotated[str | None, _friction("The mean time to repair; - for never.")] = None
+    machines: Annotated[str | None, _friction("How many jobs a station holds at once.")] = None
+    automatic: Annotated[
+        str | None,
+        _friction("A machine that needs nobody: its rate, or its time, such as 120s; - for manual."),
+    ] = None
 
     def named(self, source: str, as_json: bool) -> Line:
         return self.read(source, as_json).line
@@ -80,14 +87,14 @@ class LineOptions:
             return self.applied_to(preset(source))
         if re.fullmatch(r"\w*", source) and not Path(source).exists():
             one_of(source, PRESETS, "preset or file")
-        reading = self._finished(read_line(source, self._sizes(), self._for_reading()))
+        reading = self._finished(read_line(source, self._changes(), self._for_reading()))
         for sentence in reading_in_words(source, reading):
             (note if as_json else say)(sentence)
         return reading
 
     def from_rates(self, rates: str) -> Reading:
         rows = [row for row in re.split(r";|\]\s*,\s*\[", rates) if row.strip()]
-        line = Line([parse_numbers(row, "--rates") for row in rows], self._sizes() or 0)
+        line = Line([parse_numbers(row, "--rates") for row in rows], **{"buffers": 0, **self._changes()})
         if self.buffers is None:
             raise ValueError("--rates needs --buffers too, such as --buffers 1")
         return self._finished(bare_reading(line, self._for_reading().checked()))
@@ -95,22 +102,32 @@ class LineOptions:
     def applied_to(self, line: Line) -> Reading:
         if self.times:
             raise ValueError("--times applies to a file or to --rates; a preset holds rates")
-        line = line if self.buffers is None else line.replace(buffers=self._sizes())
+        line = line.replace(**self._changes())
         return self._finished(bare_reading(line, self._for_reading().checked()))
 
-    def with_frictions(self, line: Line) -> Line:
+    def with_frictions(self, line: Line, holds_times: bool = False) -> Line:
         changes = {}
-        for name, blank in FRICTION_DEFAULTS.items():
+        for name, blank in STATION_DEFAULTS.items():
             if (text := getattr(self, name)) is not None:
                 flag = "--" + name.replace("_", "-")
-                text = re.sub(rf"([\d.]+) ?({TIME_UNIT})\b", partial(_in_unit_of, line, flag), text)
+                if name == "automatic":
+                    text = _as_rates(line, text, holds_times)
+                elif name.endswith("time"):
+                    text = re.sub(rf"([\d.]+) ?({TIME_UNIT})\b", partial(_in_unit_of, line, flag), text)
                 changes[name] = one_or_list(parse_numbers(text, flag, blank))
         if changes.get("uptime", 0) is None:
             changes.setdefault("repair_time", None)
         return line.replace(**changes) if changes else line
 
-    def _sizes(self) -> Any:
-        return None if self.buffers is None else one_or_list(parse_numbers(self.buffers, "--buffers"))
+    def _changes(self) -> dict[str, Any]:
+        """What a line needs before it can be made. Automatic rates wait until its unit is known."""
+        changes = (
+            {} if self.buffers is None else {"buffers": one_or_list(parse_numbers(self.buffers, "--buffers"))}
+        )
+        if self.automatic is not None:
+            bare = re.sub(rf"(?<=[\d.]) ?/? ?{TIME_UNIT}\b", "", self.automatic)
+            changes["automatic"] = one_or_list(parse_numbers(bare, "--automatic", None))
+        return changes
 
     def _for_reading(self) -> ReadingOptions:
         given = {name: getattr(self, name) for name in ReadingOptions._fields}
@@ -120,20 +137,38 @@ class LineOptions:
         for doubt in implausible(reading.line):
             warnings.warn(doubt, stacklevel=1)
         replaced = {
-            name.removesuffix("s")
-            for name in ("buffers", *FRICTION_DEFAULTS)
+            name.replace("buffers", "buffer")
+            for name in ("buffers", *STATION_DEFAULTS)
             if getattr(self, name) is not None
         }
         typed = {role: texts for role, texts in reading.typed_by_station.items() if role not in replaced}
-        return reading._replace(line=self.with_frictions(reading.line), typed_by_station=typed)
+        return reading._replace(
+            line=self.with_frictions(reading.line, reading.read_as == "times"), typed_by_station=typed
+        )
+
+
+def _as_rates(line: Line, text: str, holds_times: bool) -> str:
+    """Each entry is a time such as 120s, a rate such as 30/h, or a plain number like the workers' own."""
+
+    def rate(entry: re.Match[str]) -> str:
+        (number,) = parse_numbers(entry[1], "--automatic")
+        if not entry[3] and holds_times and line.unit:
+            raise ValueError(f"--automatic has {entry[1]}, with no unit; write a time such as 120s, or 30/h")
+        unit = _length_of(entry[3], line, "--automatic") if entry[3] else 1.0
+        is_time = not entry[2] if entry[3] else holds_times
+        return repr(number and (1 / (number * unit) if is_time else number / unit))
+
+    return re.sub(rf"([\d.]+(?:e[+-]?\d+)?)(?: ?(/)? ?({TIME_UNIT})\b)?", rate, text)
 
 
 def _in_unit_of(line: Line, flag: str, time: re.Match[str]) -> str:
+    return repr(float(parse_numbers(time[1], flag)[0]) * _length_of(time[2], line, flag))
+
+
+def _length_of(unit: str, line: Line, flag: str) -> float:
     if line.unit not in SECONDS:
         raise ValueError(f"{flag} has a unit of time, but the line has none; name the line's with --unit")
-    return repr(
-        float(parse_numbers(time[1], flag)[0]) * SECONDS[unit_named(time[2])] / SECONDS[str(line.unit)]
-    )
+    return SECONDS[unit_named(unit)] / SECONDS[str(line.unit)]
 
 
 def takes_line_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, cast
 
 from tandem_baselines._advice import Briefing
-from tandem_baselines._cards import HOW_TO_READ, Cards, card_lines
+from tandem_baselines._cards import Cards, card_lines, how_to_read
 from tandem_env import Line
 from tandem_env._sheets import Reading
 from tandem_env._support import is_number, version
@@ -84,8 +84,9 @@ def _answer(line: Line, briefing: Briefing) -> Iterator[str]:
 
 
 def _cards(briefing: Briefing) -> Iterator[str]:
-    how = "".join(tag("p", sentence, "small") for sentence in HOW_TO_READ)
-    yield f'<section class="screen">{tag("h2", "The cards")}{tag("p", " ".join(HOW_TO_READ))}</section>'
+    sentences = how_to_read(briefing.plan.cards.line)
+    how = "".join(tag("p", sentence, "small") for sentence in sentences)
+    yield f'<section class="screen">{tag("h2", "The cards")}{tag("p", " ".join(sentences))}</section>'
     yield '<section class="cards">'
     for name, lines in card_lines(cast(Cards, briefing.plan.cards)).items():
         steps = "".join(tag("p", text) for text in lines)
@@ -145,6 +146,8 @@ def _as_read(reading: Reading) -> Iterator[str]:
             ["station", *line.server_names[some]], zip(line.station_names, *cells[some], strict=True)
         )
     facts: dict[str, Sequence[Any]] = {"buffer places before it": [None, *line.buffers]}
+    if line.has_machines:
+        facts |= {"machines": line.machines, f"each makes alone, {per_time(line)}": line.automatic}
     facts |= {"a second worker adds": [f"{share:.0%}" for share in line.teamwork]}
     facts |= {"time to get there": line.move_time} if line.move_time[0] else {}
     facts |= (

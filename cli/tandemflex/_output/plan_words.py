@@ -48,7 +48,7 @@ def answer_rows(briefing: Briefing) -> list[tuple[str, Estimate, str]]:
         (
             "Fixed posts",
             briefing.fixed,
-            "Each station has one owner, with the work shared as evenly as we could.",
+            "Everyone keeps to their own stations, shared out as evenly as we could.",
         ),
     ]
     best = Estimate(plan.throughput, plan.interval)
@@ -90,8 +90,9 @@ def bottleneck_sentence(line: Line, briefing: Briefing) -> str:
 
 def upgrade_table(line: Line, briefing: Briefing) -> Table:
     rows = []
-    for server, station, gain in (*(briefing.skills or ()), *briefing.places):
+    for server, station, machine, gain in (*(briefing.skills or ()), *briefing.machines, *briefing.places):
         what = f"Train {line.server_names[server - 1]} for" if server else "One more buffer place before"
+        what = "One more machine at" if machine else what
         share, low, high = np.divide([gain.value, *gain.interval], briefing.plan.throughput)
         span = f" ({low:+.2%} to {high:+.2%})" if high > low else ""
         rows.append([f"{what} {place(line, station)}", f"{share:+.2%}{span}"])
@@ -132,7 +133,7 @@ def plan_fields(briefing: Briefing) -> dict[str, Any]:
     def upgrades(found: Sequence[Upgrade]) -> list[dict[str, Any]]:
         return [
             {"server": server, "station": station, "gain": gain.value, "interval": gain.interval}
-            for server, station, gain in found
+            for server, station, _, gain in found
         ]
 
     plan = {name: value for name, value in fields_of(briefing.plan).items() if name != "policy"}
@@ -147,5 +148,6 @@ def plan_fields(briefing: Briefing) -> dict[str, Any]:
         "sensitivities": briefing.bottleneck.sensitivities,
         "skills": None if briefing.skills is None else upgrades(briefing.skills),
         "buffers": upgrades(briefing.places),
+        "machines": upgrades(briefing.machines),
         "steady": {**estimate(briefing.steady), "cv": STEADY_CV},
     }

@@ -89,7 +89,8 @@ def say(text: str = "") -> None:
 
 
 def show_json(command: str, **fields: Any) -> None:
-    print(json.dumps({**header(f"{command}-output"), **fields}, default=_plain, allow_nan=False))
+    lines = [line for line in fields.values() if isinstance(line, Line) and line.has_machines]
+    print(json.dumps({**header(f"{command}-output", *lines), **fields}, default=_plain, allow_nan=False))
 
 
 def fields_of(result: Any) -> dict[str, Any]:

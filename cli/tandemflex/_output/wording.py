@@ -71,6 +71,8 @@ def describe(line: Line) -> str:
 
 def _frictions(line: Line) -> str:
     found = {
+        f"machines {list(line.machines)}": max(line.machines) > 1,
+        "automatic stations": any(line.automatic),
         "limited teamwork": min(line.teamwork) < 1,
         "move times": line.move_time[0],
         "breakdowns": any(line.uptime),

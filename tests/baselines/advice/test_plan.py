@@ -152,7 +152,7 @@ def test_the_policys_worths_are_differences_of_the_fitted_terms(seed):
         worths = fitted_worths(line, values_from(terms, weights), np.array([state], np.int32))[0]
         for j in range(3):
             for (kind, who), target, _ in oracle.events(line, tuple(state), [j + 1] * 2):
-                event = {"finish": (0, who, 0), "switch": (1, who, 0), "arrive": (2, j, who)}[kind]
+                event = (*{"finish": (0, who, 0), "switch": (1, who, 0), "arrive": (2, j, who)}[kind], 0)
                 column = events.index(event)
                 assert worths[column] == pytest.approx(value(target) - value(state) + (column == 0), abs=1e-4)
 

@@ -164,3 +164,29 @@ def test_one_cell_is_shown_as_typed_and_as_understood(command):
     Path("line.csv").write_text("Seconds per board\nWorker,Cut,Sew\nWorker A,30,45\nbuffer,,1")
     for text in (command("plan line.csv --out plan.html"), Path("plan.html").read_text()):
         assert "Worker A at Cut: 30 s a piece, 120 an hour" in text
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "--rates 120,0,90;100,0,150 --automatic=-,30,-",
+        "--rates 30,0,40;36,0,24 --times --unit s --automatic=-,2min,-",
+        "--rates 2,0,1.5;1.6666666667,0,2.5 --unit min --automatic=-,30/h,-",
+    ],
+)
+def test_machines_by_flags(line, command):
+    found = command(f"solve {line} --buffers 2 --machines 1,3,1 --json")
+    assert (found["throughput"], found["version"]) == (pytest.approx(85.5964193), 3)
+
+
+def test_one_more_machine_is_offered(command):
+    line = "--rates 180,40,180;180,40,180;180,40,180 --buffers 1 --teamwork 0"
+    (change, *_), more = (
+        command(f"plan {line} --json")["machines"],
+        command(f"solve {line} --machines 1,2,1 --json"),
+    )
+    assert (change["station"], change["gain"]) == (
+        2,
+        pytest.approx(more["throughput"] - oracle.optimum(Line([[180, 40, 180]] * 3, 1, 0))),
+    )
+    assert "One more machine at station 2" in command(f"plan {line}")
