@@ -15,7 +15,7 @@ from scipy import sparse
 
 from tandem_baselines import evaluate, solve
 from tandem_env import Line, model_arrays, preset
-from timing import Rows, agree, timed
+from timing import Rows, agree, best_times, timed
 
 _LINES = 20
 
@@ -133,4 +133,24 @@ def floors() -> Rows:
         yield from _compared(f"`{name}`", [preset(name)], ["mdpsolver", "Storm"], repeats)
 
 
-SECTIONS: dict[str, Callable[[], Rows]] = {"solve": papers_lines, "floors": floors}
+def with_machines() -> Rows:
+    """Beside a line with single machines, the same frictions, and longer buffers for about as many states."""
+    rates = np.random.default_rng(0).uniform(0.5, 2.5, (4, 6))
+    oven = {"machines": [1, 2, 1, 3, 1, 1], "automatic": [None, None, None, 0.5, None, None]}
+    manual, buffers = rates * [1, 1, 1, 0, 1, 1], [5, 5, 6, 6, 5]
+    for label, ours, theirs in (
+        ("`bakery`, beside `shop`", preset("bakery"), preset("shop")),
+        ("4 x 6, no frictions", Line(manual, 4, **oven), Line(rates, buffers)),
+        ("4 x 6, teamwork 0", Line(manual, 4, 0, **oven), Line(rates, buffers, 0)),
+    ):
+        us, them = best_times(partial(solve, ours), partial(solve, theirs))
+        then = f"{theirs.n_states:,} states {1e3 * them:.3g} ms"
+        yield [
+            f"`solve` with machines, {label}, {ours.n_states:,} states",
+            f"{1e3 * us:.3g} ms",
+            then,
+            f"{them / us:.2f}x",
+        ]
+
+
+SECTIONS: dict[str, Callable[[], Rows]] = {"solve": papers_lines, "floors": floors, "machines": with_machines}

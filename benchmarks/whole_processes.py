@@ -83,11 +83,15 @@ def command() -> Rows:
     yield _beside_release("`tandemflex solve`, whole process", "-m", "tandemflex", "solve", repeats=5)
 
 
-def _solved(label: str, line: str) -> Rows:
+def _solved(label: str, line: str, repeats: int = 1) -> Rows:
     def cost(seconds: float, peak: float) -> str:
         return f"{seconds:.3g} s, {peak / (1e6 if sys.platform == 'darwin' else 1e3):,.0f} MB"
 
-    ours, theirs = (json.loads(_run("-c", _SOLVE.format(line=line), release=old)[1]) for old in (False, True))
+    script = _SOLVE.format(line=line)
+    turns = [
+        [json.loads(_run("-c", script, release=old)[1]) for old in (False, True)] for _ in range(repeats)
+    ]
+    ours, theirs = ([min(column) for column in zip(*own, strict=True)] for own in zip(*turns, strict=True))
     states, optimum, evaluated, solving, evaluating, peak = ours
     _, old_optimum, _, old_solving, old_evaluating, old_peak = theirs
     agree(evaluated / optimum, 1, 1e-8, "solve and evaluate")
@@ -99,13 +103,13 @@ def _solved(label: str, line: str) -> Rows:
 
 
 def scale() -> Rows:
-    yield from _solved("4 x 8, buffers of 4", "Line(uniform(4, 8), 4)")
+    yield from _solved("4 x 8, buffers of 4", "Line(uniform(4, 8), 4)", 3)
     yield from _solved("a factory's 5 x 10, buffers of 3", f"Line({_FACTORY}, 3)")
 
 
 def hard() -> Rows:
-    yield from _solved("2 x 3, buffers of 1,000", "Line(uniform(2, 3), 1000)")
-    yield from _solved("2 equal dedicated stations, buffer of 100,000", "Line(np.eye(2), 100_000)")
+    yield from _solved("2 x 3, buffers of 1,000", "Line(uniform(2, 3), 1000)", 3)
+    yield from _solved("2 equal dedicated stations, buffer of 100,000", "Line(np.eye(2), 100_000)", 2)
     yield from _solved("3 equal dedicated stations, buffers of 500", "Line(np.eye(3), 500)")
     yield from _solved("the same with buffers of 1,000", "Line(np.eye(3), 1000)")
 

@@ -205,7 +205,8 @@ class Family:
             for j in np.flatnonzero(random.random(stations) >= given["breakable"]):
                 drawn["uptime"][j] = drawn["repair_time"][j] = None
         if "machines" in given:
-            drawn["machines"] = machines = random.integers(*given["machines"], stations, endpoint=True)
+            least, most = given["machines"]
+            drawn["machines"] = machines = random.integers(least, most + 1, stations)
             alone = random.random(stations) < given["automatic"]
             alone[manual := random.integers(stations)] = False
             kept[:, alone] = False

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from tandem_env._files import Cell, is_word, quantity
 from tandem_env._model import MAX_SERVERS, MAX_STATIONS
 from tandem_env._sheets.clues import clue_in
-from tandem_env._sheets.vocabulary import is_corner, role_word, tells_of_a_line
+from tandem_env._sheets.vocabulary import BY_STATION, is_corner, role_word, tells_of_a_line
 from tandem_env._support import whole_number
 
 Row = list[Cell]
@@ -145,7 +145,13 @@ def _is_footnote(row: Row) -> bool:
     """A lone name could be a worker with no skill yet, which is refused later."""
     first, *rest = _filled(row)
     is_prose = re.search(r"^[^\w=']|: |(\S+ ){3}", first.text) or clue_in(first.text)
-    return not rest and is_word(first) and first.mark != "fault" and bool(is_prose)
+    return (
+        not rest
+        and is_word(first)
+        and first.mark != "fault"
+        and bool(is_prose)
+        and role_word(first.text) not in BY_STATION
+    )
 
 
 def _rectangle(rows: list[Row], delimiter: str) -> list[Row]:

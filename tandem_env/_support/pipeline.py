@@ -1,4 +1,4 @@
-"""Two changes to how Numba compiles our functions. They touch no other package's.
+"""Changes to how Numba compiles our functions. They touch no other package's.
 
 Numba optimizes a function and makes its machine code, and then does both again in every caller. Here that
 is done once, for the loop that Python calls. And it tests every index for its sign, which keeps loops from
@@ -14,7 +14,7 @@ from numba.core import compiler, ir
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.registry import CPUDispatcher, cpu_target
-from numba.core.typed_passes import NopythonRewrites
+from numba.core.typed_passes import NopythonRewrites, NopythonTypeInference
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
@@ -51,9 +51,29 @@ def _unsigned(state: Any, index: Any, kind: Any) -> Any:
     return kind
 
 
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _NoneIsFalse(FunctionPass):  # type: ignore[misc]
+    """Numba would inline that, and then drop stores into a record's arrays, taking them for dead code."""
+
+    _name = "tandem_none_is_false"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for block in state.func_ir.blocks.values():
+            for statement in block.find_insts(ir.Assign):
+                call = statement.value
+                is_call = getattr(call, "op", "") == "call" and state.calltypes[call].args == (types.none,)
+                if is_call and getattr(state.typemap[call.func.name], "typing_key", None) is bool:
+                    statement.value = ir.Const(False, call.loc)
+        return True
+
+
 class _Pipeline(compiler.CompilerBase):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(_NoneIsFalse, NopythonTypeInference)
         passes.add_pass_after(_UnsignedIndices, NopythonRewrites)
         passes.finalize()
         return [passes]

@@ -3,7 +3,7 @@
 Let h be relative values, and count a job when it leaves the first station (in the long run that
 is the throughput too). A completion at station j is then worth `h[next] - h[state] + (j is first)`.
 Any other event is worth `h[next] - h[state]`. A state's gain under an assignment is the sum over clocks
-of rate times worth. On the paper's line each server therefore picks its station alone. For any h:
+of rate times worth. Without frictions each server therefore picks its station alone. For any h:
 
     least gain of a policy over the states <= its throughput <= optimum <= greatest possible gain.
 
@@ -48,6 +48,13 @@ class Step(NamedTuple):
     high: float
     rounds: int
     method: str
+
+
+def is_frictionless(line: LineRecord) -> bool:
+    """It may have machines: rates still add up, and every event is a completion."""
+    return not line.has_frictions or (
+        len(line.events) == len(line.stations) and not line.has_moves and line.stations["teamwork"].min() == 1
+    )
 
 
 def new_search(space: StateSpace, line: LineRecord, tolerance: float, threads: int = 1) -> Search:

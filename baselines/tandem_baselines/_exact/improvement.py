@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tandem_baselines._exact.bellman import Search, event_worth
+from tandem_baselines._exact.bellman import Search, event_worth, is_frictionless
 from tandem_baselines._policies import Matching, best_assignment, new_matching
 from tandem_env._rules import LineRecord, Moment, server_clock, station_clock
 from tandem_env._support import Array, compilable, compiled, in_parts
@@ -36,7 +36,7 @@ def improve(search: Search, throughput: float) -> tuple[float, float, int]:
     line = search.line
 
     def part(start: int, stop: int) -> tuple[float, float, int]:
-        if not line.has_frictions:
+        if is_frictionless(line):
             return improve_each_server(search, throughput, start, stop, new_block(line))
         worths, best = np.empty(len(line.events)), np.empty(len(line.rates), np.uint8)
         return _improve_jointly(search, throughput, start, stop, worths, best, new_matching(line))
@@ -62,7 +62,7 @@ def _worth(search: Search, row: int, event: int) -> float:
 def improve_each_server(
     search: Search, throughput: float, start: int, stop: int, block: Block
 ) -> tuple[float, float, int]:
-    """On the paper's line. Nobody idles by choice here (Lemma 2.1)."""
+    """Without frictions. Nobody idles by choice here (Lemma 2.1)."""
     rates, sums, low, high, changes = search.line.rates, block.sums[0], np.inf, 0.0, 0
     margin = _margin(search.tolerance, throughput, len(rates))
     for first in range(start, stop, _SIDE_BY_SIDE):
@@ -83,13 +83,15 @@ def improve_each_server(
                 sums.gain[k] += kept
                 sums.size[k] += abs(kept)
                 sums.most[k] += max(sums.best[k], 0.0)
+        if search.line.has_machines:
+            _add_automatic(search, first, count, block)
         for k in range(count):
             search.gains[first + k] = sums.gain[k]
             low, high = (
-                min(low, sums.gain[k] - sums.size[k] * len(rates) * _ROUNDING),
+                min(low, sums.gain[k] - sums.size[k] * search.line.clocks * _ROUNDING),
                 max(high, sums.most[k]),
             )
-    return low, high * (1 + len(rates) * _ROUNDING), changes
+    return low, high * (1 + search.line.clocks * _ROUNDING), changes
 
 
 @compilable
@@ -104,6 +106,20 @@ def _weigh_stations(rates: Array, held: Array, count: int, block: Block) -> None
         for k in range(count if rate > 0 else 0):
             value, best, place = rate * block.worths[j, k], sums.best[k], sums.place[k]
             sums.best[k], sums.place[k] = max(best, value), j + 1 if value > best else place
+
+
+@compilable
+def _add_automatic(search: Search, first: int, count: int, block: Block) -> None:
+    line, sums = search.line, block.sums[0]
+    for number in range(len(line.rates), line.clocks):
+        for k in range(count):
+            j, rate = station_clock(
+                line, Moment(search.states[first + k], search.operating[first + k]), number
+            )
+            term = rate * max(block.worths[j, k], -1e300)
+            sums.gain[k] += term
+            sums.size[k] += abs(term)
+            sums.most[k] += term + abs(term) * _ROUNDING
 
 
 @compiled

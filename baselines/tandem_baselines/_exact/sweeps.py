@@ -32,7 +32,12 @@ def _describe(search: Search, chain: Chain, row: int) -> None:
         event, rate = clock(line, now, search.assignments[row], number)
         targets[number] = search.successors[row, event] if rate else 0
         is_last_server = number == len(line.rates) - 1
-        if line.has_frictions and is_last_server and total + rate == 0 and _has_work(now.operating):
+        if (
+            line.has_frictions
+            and is_last_server
+            and total + rate == 0
+            and _has_work(line.stations, now.operating)
+        ):
             # Servers that all wait might wait for ever. A jump back to the state lets a sweep pass on.
             targets[number], rate = row, search.bound
         chances[number], total = rate, total + rate
@@ -42,10 +47,11 @@ def _describe(search: Search, chain: Chain, row: int) -> None:
 
 
 @compilable
-def _has_work(operating: Array) -> bool:
+def _has_work(stations: Array, operating: Array) -> bool:
+    """For a server."""
     count = 0
-    for flag in operating:
-        count += flag
+    for j in range(len(stations)):
+        count += operating[j] & (stations[j].automatic == 0)
     return count > 0
 
 

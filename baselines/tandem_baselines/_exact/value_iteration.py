@@ -19,7 +19,7 @@ from itertools import count
 
 import numpy as np
 
-from tandem_baselines._exact.bellman import Search, Step, event_worths
+from tandem_baselines._exact.bellman import Search, Step, event_worths, is_frictionless
 from tandem_baselines._exact.chains import Chain
 from tandem_baselines._exact.improvement import Block, improve, improve_each_server, new_block
 from tandem_baselines._exact.sweeps import (
@@ -47,7 +47,7 @@ def value_iteration(space: StateSpace, search: Search, most_rounds: int) -> Gene
     """Improve the search without end, and yield the bounds as they change."""
     chain, sums, throughput = new_chain(search), np.empty((2, len(space))), search.bound
     narrowest, narrowed_at, setbacks = np.inf, 0, 0
-    if not search.line.has_frictions and len(space) <= _MOST_QUICK_STATES:
+    if is_frictionless(search.line) and len(space) <= _MOST_QUICK_STATES:
         limits = min(ROUNDS_TO_NARROW, most_rounds), usual_sweeps(space)
         low, high, throughput, done = quick_rounds(
             search, chain, sums, new_block(search.line), search.bound, *limits, 0.0
@@ -81,7 +81,7 @@ class _Rounds:
     def correct(self, low: float, high: float, number: int, setbacks: int) -> None:
         search, sums, sweeps = self._search, self._sums, usual_sweeps(self._space)
         in_parts(partial(prepare_sweeps, search, self._chain, self._throughput), len(sums[0]), search.threads)
-        if not search.line.has_frictions:
+        if is_frictionless(search.line) and not (setbacks and search.line.has_machines):
             if setbacks:
                 self._add_up_choosing(sweeps)
             else:
@@ -131,7 +131,7 @@ def quick_rounds(
     sweeps: int,
     to_beat: float,
 ) -> tuple[float, float, float, int]:
-    """Plain rounds on the paper's line in one call, until the optimum is found or is below `to_beat`.
+    """Plain rounds without frictions in one call, until the optimum is found or is below `to_beat`.
 
     Return the bounds, the throughput estimate to resume from, and the rounds used.
     """

@@ -131,7 +131,8 @@ class LineOptions:
 
     def _for_reading(self) -> ReadingOptions:
         given = {name: getattr(self, name) for name in ReadingOptions._fields}
-        return ReadingOptions(**given | {"ignore": self.ignore or (), "keep": self.keep or ()})
+        given |= {name: given[name] or () for name in ("ignore", "keep")}
+        return ReadingOptions(**given)
 
     def _finished(self, reading: Reading) -> Reading:
         for doubt in implausible(reading.line):
@@ -232,9 +233,8 @@ def takes_line(command: Callable[..., None]) -> Callable[..., None]:
 def _potential(source: str, options: LineOptions, line: Line, as_json: bool) -> Line:
     """It is read as the line was. A sheet of a workbook follows a colon."""
     path, sheet = (source, None) if Path(source).exists() or ":" not in source else source.rsplit(":", 1)
-    same = dataclasses.replace(
-        options, buffers="0", sheet=sheet, table=None, ignore=None, **dict.fromkeys(FRICTION_DEFAULTS)
-    )
+    own: dict[str, Any] = dict.fromkeys(("table", "ignore", *FRICTION_DEFAULTS))
+    same = dataclasses.replace(options, buffers="0", sheet=sheet, **own)
     potential = same.named(path, as_json)
     if potential.unit == line.unit or None in (potential.unit, line.unit):
         return potential

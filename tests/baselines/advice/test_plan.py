@@ -179,8 +179,8 @@ def test_a_line_too_large_to_list(tmp_path, monkeypatch):
     line = Line(np.random.default_rng(0).uniform(0.5, 2.5, (2, 7)), 12)
     monkeypatch.setattr("tandem_baselines._advice.planning._EVENTS_TO_REPORT", 0)
     result = plan(line, seed=3)
-    assert result.interval[0] < result.throughput < result.interval[1] < 1.01 * result.bound
-    assert result.interval[1] > simulate(line, heuristics(line)["prices"]).throughput > 0.9 * result.bound
+    assert result.interval[0] < result.throughput <= result.interval[1] <= result.bound
+    assert result.interval[1] >= simulate(line, heuristics(line)["prices"]).throughput > 0.9 * result.bound
     for policy in (result.policy, result.cards, heuristics(line)["fixed"], heuristics(line)["last"]):
         save_policy(policy, tmp_path / "policy.json")
         assert simulate(line, load_policy(tmp_path / "policy.json"), jobs=200) == simulate(

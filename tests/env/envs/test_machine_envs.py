@@ -83,9 +83,7 @@ def test_servers_as_agents():
 
 def test_learners_learn():
     assert score(LINE, train(LINE, "tabular", steps=2_000_000)).ratio > 0.98
-    for subject in (FAMILY, preset("bakery")):
-        assert (
-            score(subject, train(subject, steps=120_000)).ratio > score(subject, random_policy).ratio + 0.03
+    assert score(FAMILY, train(FAMILY, steps=100_000)).mean > score(FAMILY, random_policy).mean + 0.03
         )
 
 

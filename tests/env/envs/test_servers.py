@@ -19,9 +19,9 @@ from tandem_env import TandemFlexEnv, parallel_env, preset
         {"preset": "shop", "observation_mode": "counts", "view": "local"},
     ],
 )
-@pytest.mark.filterwarnings("ignore:the reset option")
 def test_pettingzoos_own_tests(options):
-    parallel_api_test(parallel_env(max_episode_steps=50, **options), 120)
+    with pytest.warns(UserWarning, match="reset option 'options'"):
+        parallel_api_test(parallel_env(max_episode_steps=50, **options), 120)
     parallel_seed_test(partial(parallel_env, **options))
 
 

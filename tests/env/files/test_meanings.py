@@ -78,6 +78,7 @@ def test_a_sign_of_time_that_nothing_settles_stops_the_reading(title, load):
         TABLE,
         "Line 4, spring\n" + TABLE,
         "Skill matrix\n" + TABLE,
+        TABLE + "repair time (min),,,",
         "Boards per hour\n" + TABLE + "\nNote: breaks last 10 min",
         "Worker,Second cut,Timing belt,Press\n=A,30,45,\n'=B,,50,40",
     ],

@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -62,6 +63,25 @@ def test_compiled_code_indexes_as_python_does():
     table, found = np.array([[1, 2, 3], [4, 5, 6]]), np.zeros(2)
     _fill_corners(table, found)
     assert found.tolist() == [431, 564] == [_corners(table, row) for row in (0, 1)]
+
+
+class _Holder(NamedTuple):
+    records: np.ndarray
+    unused: None
+
+
+@compiled
+def _fill_through_a_record(holder):
+    record = holder.records[0]
+    for k in range(3):
+        record.numbers[k] = 7.0
+    if holder.unused:
+        record.numbers[0] = 1.0
+
+
+def test_a_branch_on_none_loses_no_store():
+    _fill_through_a_record(holder := _Holder(np.zeros(1, [("numbers", float, 3)]), None))
+    assert holder.records["numbers"].tolist() == [[7, 7, 7]]
 
 
 def test_first_runs_at_once_and_a_damaged_cache(install):
