@@ -34,6 +34,18 @@ def likeliest(decisions: Decisions) -> Array:
     return decisions if decisions.ndim == 2 else np.asarray(decisions.argmax(axis=2))
 
 
+def drawn(decisions: Decisions, random: np.random.Generator) -> Array:
+    """Assignments (n, M) by the decisions' chances."""
+    if isinstance(decisions, Lottery):  # the first of exponential clocks to ring
+        clocks = random.standard_exponential(len(decisions.rows))
+        return likeliest(decisions._replace(chances=decisions.chances / clocks))
+    if decisions.ndim == 2:
+        return decisions
+    totals = decisions.cumsum(axis=2)
+    draws = random.random((*decisions.shape[:2], 1)) * totals[:, :, -1:]
+    return np.asarray((totals <= draws).sum(axis=2))
+
+
 def as_lottery(chances: Array, assignments: Array) -> Lottery:
     """From chances (n, K) over the same K assignments in every state."""
     rows, options = np.nonzero(chances)

@@ -17,28 +17,36 @@ class TimeUse:
     def __init__(self, line: Line) -> None:
         self._line, self._record, self._layout = line, record_of(line), layout_of(line)
         self._working = np.zeros(self._record.rates.shape)
-        self._events = np.zeros(len(self._record.events))
+        self._moving, self._moves = np.zeros((2, line.n_servers))
         self._entries, self._time = np.zeros(self._layout.width), 0.0
         self._levels = np.zeros((self._layout.gaps, 3))
 
     def add(self, states: Array, operating: Array, decisions: Decisions, times: Array) -> None:
         events, working = effort(self._record, states, operating, decisions, times)
         self._working += working
-        self._events += events
+        arrivals = events[self._record.arrivals] * (self._record.arrivals > 0)
+        self._moving += arrivals @ self._line.move_time
+        self._moves += arrivals.sum(axis=1)
+        self.add_states(states, times)
+
+    def set_servers(self, working: Array, moving: Array, moves: Array) -> None:
+        """Where a simulation has counted these itself."""
+        self._working, self._moving, self._moves = working, moving, moves
+
+    def add_states(self, states: Array, times: Array) -> None:
         self._time += float(times.sum())
         _add_states(states, self._record.stations, times, self._entries, self._levels)
 
     def figures(self) -> dict[str, Any]:
         """Those of `Evaluation`, but for the throughput."""
         line, layout, time = self._line, self._layout, self._time or 1.0
-        arrivals = self._events[self._record.arrivals] * (self._record.arrivals > 0)
         down = np.zeros(line.n_stations)
         down[list(layout.breakable)] = self._entries[layout.first_flag :]
         totals = {
             "blocked": np.append(self._levels[:, _FULL], 0.0),
             "starved": np.append(0.0, self._levels[:, _EMPTY]),
-            "moving": arrivals @ line.move_time,
-            "moves": arrivals.sum(axis=1),
+            "moving": self._moving,
+            "moves": self._moves,
             "down": down,
         }
         return {

@@ -3,7 +3,7 @@
 from tandem_baselines._policies.adapting import decider, for_line, program_of
 from tandem_baselines._policies.choosing import Matching, best_assignment, new_matching
 from tandem_baselines._policies.policy import Policy, TableRule, checked_table, rule_of, tabulate
-from tandem_baselines._policies.programs import ProgramRule, decide, decides, follow
+from tandem_baselines._policies.programs import ProgramRule, decide, decides, follow, listing
 
 __all__ = [
     "Matching",
@@ -17,6 +17,7 @@ __all__ = [
     "decides",
     "follow",
     "for_line",
+    "listing",
     "new_matching",
     "program_of",
     "rule_of",

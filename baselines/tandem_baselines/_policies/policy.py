@@ -8,7 +8,7 @@ import numpy as np
 
 from tandem_env import Line
 from tandem_env._model import checked_line, layout_of, operating_flags
-from tandem_env._process import Decisions, Lottery, joined, likeliest, state_space
+from tandem_env._process import Decisions, drawn, joined, likeliest, state_space
 from tandem_env._rules import Assignment
 from tandem_env._spaces import Codec, codec_for_spaces, count_features, single_spaces
 from tandem_env._support import Array, pickled_part
@@ -105,16 +105,7 @@ class Policy:
 
     def _draw(self, states: Array) -> Array:
         decisions = self._decide(states, operating_flags(self.line, states))
-        if self._random is None:
-            return likeliest(decisions)
-        if isinstance(decisions, Lottery):  # the first of exponential clocks to ring
-            clocks = self._random.standard_exponential(len(decisions.rows))
-            return likeliest(decisions._replace(chances=decisions.chances / clocks))
-        if decisions.ndim == 2:
-            return decisions
-        totals = decisions.cumsum(axis=2)
-        draws = self._random.random((*decisions.shape[:2], 1)) * totals[:, :, -1:]
-        return np.asarray((totals <= draws).sum(axis=2))
+        return likeliest(decisions) if self._random is None else drawn(decisions, self._random)
 
 
 @pickled_part

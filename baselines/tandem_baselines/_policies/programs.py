@@ -5,7 +5,7 @@ assignment, and `decide(program, now, assignment)` calls that.
 """
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -59,3 +59,27 @@ def follow(program: Any, servers: int, states: Array, operating: Array) -> Array
 def _decide_all(program: Any, states: Array, operating: Array, assignments: Array) -> None:
     for row in range(len(states)):
         decide(program, Moment(states[row], operating[row]), assignments[row])
+
+
+class Listing(NamedTuple):
+    """A program that knows the assignments of some states, which are in order."""
+
+    states: Array
+    assignments: Array
+
+
+def listing(states: Array, assignments: Array) -> Listing:
+    order = np.lexsort(states.T[::-1])
+    return Listing(states[order], assignments[order].astype(np.uint8))
+
+
+@decides(Listing)
+def _look_up(program: Listing, now: Moment, assignment: Array) -> None:
+    low, high = 0, len(program.states) - 1
+    while low < high:
+        middle, k = (low + high) // 2, 0
+        while k < len(now.state) - 1 and program.states[middle, k] == now.state[k]:
+            k += 1
+        low, high = (middle + 1, high) if program.states[middle, k] < now.state[k] else (low, middle)
+    for server in range(len(assignment)):
+        assignment[server] = program.assignments[low, server]

@@ -1,8 +1,8 @@
 """Event-driven simulation in continuous time, for any work distribution and a line of any size.
 
 A job keeps the work done on it when its servers leave. The policy is asked after each event;
-under a randomized policy, servers split their effort by its probabilities. Moves, breakdowns and repairs
-are always exponential.
+under a randomized policy, servers split their effort by its probabilities. Breakdowns and repairs
+are always exponential. `floor.py` has the rules for people who finish what they begin.
 """
 
 import math
@@ -14,10 +14,10 @@ import numpy as np
 
 from tandem_baselines._simulation.lengths import count_places, length_for
 from tandem_baselines._simulation.runs import Runs, Window
-from tandem_baselines._simulation.simulators import MOST_QUIET_EVENTS, simulator_for, world_of
-from tandem_baselines._simulation.work import Service, Variation, work_table
+from tandem_baselines._simulation.simulators import MOST_QUIET_EVENTS, Conditions, simulator_for
+from tandem_baselines._simulation.work import Service, Variation
 from tandem_env import Line, capacity
-from tandem_env._model import checked_line
+from tandem_env._model import layout_of
 from tandem_env._rules import State
 from tandem_env._support import Array, Progress, safe_interrupts, whole_number
 
@@ -72,6 +72,8 @@ def simulate(
     cv: Variation = None,
     warmup: int | None = None,
     progress: Progress | None = None,
+    move_service: Service = "exponential",
+    preempt: bool = True,
 ) -> Simulation:
     """Estimate the throughput of anything that `evaluate` takes.
 
@@ -82,12 +84,17 @@ def simulate(
         warmup: departures that each run drops first. By default a tenth of the run, and at least ten
             times the jobs that the line can hold.
         progress: called with the departures so far and in all.
+        move_service: as `service`, for walks. They share the `cv`.
+        preempt: false if people finish the job or the walk that they have begun. Only those who are free then
+            follow the policy, and a randomized one draws after each event.
     """
-    work = work_table(checked_line(line).n_stations, service, cv)
-    length = length_for(line, work, whole_number(jobs, "jobs", _RUNS))
+    conditions = Conditions(service, cv, move_service, preempt)
+    length = length_for(line, conditions.work(line), whole_number(jobs, "jobs", _RUNS))
     counted = math.ceil(length.jobs / _RUNS)
     warmup = max(counted // 10, 10 * count_places(line)) if warmup is None else whole_number(warmup, "warmup")
-    simulator = simulator_for(line, policy, _RUNS, world_of(line, work, length.hurry), seed)
+    simulator = simulator_for(
+        line, policy, _RUNS, conditions.world(line, length.hurry), _checked(seed), None, preempt
+    )
     runs = simulator.runs
     while simulator.advance(Window(warmup, warmup + counted)):
         if progress:
@@ -105,6 +112,10 @@ def simulate(
     interval = max(mean - margin, 0.0), min(mean + margin, bound)
     seen, figures = int((runs.departures - warmup).clip(0).sum()), simulator.time_use().figures()
     return Simulation(mean, interval, seen, float(runs.stalled.mean()), **figures, caveat=caveat)
+
+
+def _checked(seed: int | None) -> int | None:
+    return seed if seed is None else whole_number(seed, "the seed")
 
 
 def margin_of(samples: Array) -> Array:
@@ -140,10 +151,13 @@ def sample_path(
     seed: int | None = 0,
     service: Service = "exponential",
     cv: Variation = None,
+    move_service: Service = "exponential",
+    preempt: bool = True,
 ) -> tuple[Event, ...]:
     """One run: its start and the next `events` events, or fewer if it stalls."""
-    world = world_of(line, work_table(checked_line(line).n_stations, service, cv))
-    simulator = simulator_for(line, policy, 1, world, seed, start)
+    world = Conditions(service, cv, move_service, preempt).world(line)
+    start = None if start is None else layout_of(line).checked(start)
+    simulator = simulator_for(line, policy, 1, world, _checked(seed), start, preempt)
     runs, path = simulator.runs, []
     for _ in range(whole_number(events, "events", most=10**7) + 1):
         path.append(

@@ -8,8 +8,7 @@ from tandem_baselines._exact import evaluate, solve
 from tandem_baselines._policies import Policy, for_line
 from tandem_baselines._simulation.estimates import simulate
 from tandem_baselines._simulation.runs import Window
-from tandem_baselines._simulation.simulators import simulator_for, world_of
-from tandem_baselines._simulation.work import work_table
+from tandem_baselines._simulation.simulators import Conditions, simulator_for
 from tandem_baselines._thumb_rules import heuristics
 from tandem_env import Line, capacity
 
@@ -54,9 +53,7 @@ def rough_throughput(line: Line, policy: Policy) -> float:
     """Exact if that is quick, else from a set number of events, however little the policy makes."""
     if is_quick_to_solve(line):
         return evaluate(line, policy).throughput
-    simulator = simulator_for(
-        line, policy, 100, world_of(line, work_table(line.n_stations, "exponential", None)), 0
-    )
+    simulator = simulator_for(line, policy, 100, Conditions().world(line), 0)
     runs, window, totals = simulator.runs, Window(0, 2**62), []
     for _ in range(2):  # the first half fills the line
         for _ in range(2 * line.n_stations * (2 if line.move_time[0] else 1)):

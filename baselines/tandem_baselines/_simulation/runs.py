@@ -77,7 +77,7 @@ class Race(NamedTuple):
 
 
 @compilable
-def _is_running(runs: Runs, run: int, window: Window) -> bool:
+def is_running(runs: Runs, run: int, window: Window) -> bool:
     return bool(runs.departures[run] < window.last and not runs.stalled[run])
 
 
@@ -119,7 +119,7 @@ def _renew(world: World, remaining: Array, number: int, random: np.random.Genera
 
 
 @inlined
-def _next_event(
+def next_event(
     runs: Runs, run: int, world: World, race: Race, window: Window, random: np.random.Generator
 ) -> float:
     """Move one run on, and return any time within the window. Then `due` is 0 for what happened."""
@@ -174,9 +174,9 @@ def advance_by_table(
     for run in range(len(runs.states)):
         row = table.rows[run]
         for _ in range(events):
-            if not _is_running(runs, run, window):
+            if not is_running(runs, run, window):
                 break
-            table.times[row] += _next_event(
+            table.times[row] += next_event(
                 runs, run, world, Race(race.events, table.speeds[row], race.due), window, random
             )
             for event in range(table.successors.shape[1] - 1, -1, -1):
@@ -212,7 +212,7 @@ def _take_turns(
     logged = 0
     for _ in range(events):
         for run in range(len(runs.states)):
-            if not _is_running(runs, run, window):
+            if not is_running(runs, run, window):
                 continue
             now, assignment = Moment(runs.states[run], log.operating[logged]), log.assignments[logged]
             mark_operating(world.line, now)
@@ -220,7 +220,7 @@ def _take_turns(
             _line_up(world.line, now, assignment, race, totals)
             for k in range(len(now.state)):
                 log.states[logged, k] = now.state[k]
-            log.times[logged] = _next_event(runs, run, world, race, window, random)
+            log.times[logged] = next_event(runs, run, world, race, window, random)
             logged += log.times[logged] > 0
     return logged
 

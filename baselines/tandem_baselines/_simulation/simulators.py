@@ -1,11 +1,12 @@
-"""Three ways to ask a policy in a simulation: through Python, from a table, or as a compiled program."""
+"""The ways to ask a policy in a simulation: through Python, from a table, or as a compiled program."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tandem_baselines._exact import TimeUse
-from tandem_baselines._policies import decider, program_of
+from tandem_baselines._policies import decider, listing, program_of
+from tandem_baselines._simulation.floor import new_floor, take_floor_turns
 from tandem_baselines._simulation.runs import (
     Runs,
     Table,
@@ -16,14 +17,21 @@ from tandem_baselines._simulation.runs import (
     new_log,
     new_race,
 )
-from tandem_baselines._simulation.work import draw_work, has_memory
+from tandem_baselines._simulation.work import (
+    Service,
+    Variation,
+    draw_work,
+    has_memory,
+    walk_table,
+    work_table,
+)
 from tandem_env import Line
-from tandem_env._model import layout_of, operating_flags, record_of
-from tandem_env._process import Decisions, event_rates, joined, state_space
-from tandem_env._rules import FINISH, SWITCH, State, happen, with_machines_apart
-from tandem_env._support import Array, for_these_types, whole_number
+from tandem_env._model import checked_line, layout_of, operating_flags, record_of
+from tandem_env._process import Decisions, drawn, event_rates, joined, state_space
+from tandem_env._rules import ARRIVE, FINISH, SWITCH, happen, with_machines_apart
+from tandem_env._support import Array, for_these_types, shown
 
-_MOST_TABULATED_STATES = 100_000
+_MOST_TABULATED_STATES, _MOST_LISTED_STATES = 100_000, 1_000_000
 _QUIET_EVENTS = 500  # after so many moves and breakdowns with no job finished, look for a stall
 _STATES_TO_SEARCH, _STATES_AT_ONCE = 20_000, 16
 MOST_QUIET_EVENTS = 100_000  # if no search can tell, a run this quiet is given up
@@ -139,32 +147,92 @@ class Compiled(Simulator):
         self._use.add(*(part[:logged] for part in self._log))
 
 
+class _OnTheFloor(Simulator):
+    """Nobody drops a task. A policy that is no program is listed, or else asked through Python."""
+
+    events_per_call = 500
+
+    def __init__(self, line: Line, policy: Any, *arguments: Any) -> None:
+        super().__init__(line, policy, *arguments)
+        self._program = program_of(line, policy) or self._listed()
+        self._floor = new_floor(self._world.line, len(self.runs.states))
+        self._log = new_log(self.runs, self._world, self.events_per_call)
+        self._room = new_race(self._world.line.clocks), np.zeros(len(self._world.work))
+
+    def _listed(self) -> Any:
+        if self._line.n_states > _MOST_LISTED_STATES:
+            return None
+        space = state_space(self._line)
+        decisions = self._decide(space.states, space.operating)
+        return (
+            listing(space.states, decisions)
+            if isinstance(decisions, np.ndarray) and decisions.ndim == 2
+            else None
+        )
+
+    def time_use(self) -> TimeUse:
+        self._use.set_servers(*self._floor[1:])
+        return self._use
+
+    def _advance(self, window: Window, events: int) -> None:
+        if self._program is not None:
+            return self._take_turns(self._program, window, events)
+        for _ in range(min(events, 50)):
+            states = self.runs.states
+            decisions = self._decide(states, operating_flags(self._line, states))
+            self._take_turns(listing(states, drawn(decisions, self._random)), window, 1)
+
+    def _take_turns(self, program: Any, window: Window, events: int) -> None:
+        arguments = self.runs, self._world, program, self._log, window, events, self._random
+        logged = take_floor_turns(*arguments, *self._room, self._floor)
+        self._use.add_states(self._log.states[:logged], self._log.times[:logged])
+
+
 def simulator_for(
-    line: Line, policy: Any, count: int, world: World, seed: int | None, start: State | None = None
+    line: Line, policy: Any, count: int, world: World, seed: Any, start: Any = None, preempt: bool = True
 ) -> Simulator:
-    random = np.random.default_rng(seed if seed is None else whole_number(seed, "the seed"))
-    runs = new_runs(
-        world,
-        np.tile(layout_of(line).start if start is None else layout_of(line).checked(start), (count, 1)),
-        random,
+    """`start` is a state, or one for each run."""
+    random = np.random.default_rng(seed)
+    states = np.broadcast_to(
+        layout_of(line).start if start is None else start, (count, layout_of(line).width)
     )
+    arguments = line, policy, new_runs(world, np.ascontiguousarray(states), random), world, random
+    if not preempt:
+        return _OnTheFloor(*arguments)
     if line.n_states <= _MOST_TABULATED_STATES:
-        return _Tabulated(line, policy, runs, world, random)
-    return (Simulator if program_of(line, policy) is None else Compiled)(line, policy, runs, world, random)
+        return _Tabulated(*arguments)
+    return (Simulator if program_of(line, policy) is None else Compiled)(*arguments)
 
 
-def world_of(line: Line, work: Array, hurry: Array | None = None) -> World:
-    """`work` is that of the stations, and all other events are exponential. `hurry` is a `Length`'s."""
-    record = with_machines_apart(record_of(line), has_memory(work))
-    table, rare = np.zeros(len(record.events), work.dtype), np.zeros(len(record.events), bool)
-    finishes = record.events["kind"] == FINISH
-    table[finishes] = work[record.events["station"][finishes]]
-    if hurry is not None:
-        record = record._replace(stations=record.stations.copy())
-        for name in ("break_rate", "repair_rate"):
-            record.stations[name] *= np.maximum(hurry, 1)
-        rare = (record.events["kind"] == SWITCH) & (hurry[record.events["station"]] > 0)
-    return World(record, table, rare)
+class Conditions(NamedTuple):
+    """The arguments of `simulate` that say how people work."""
+
+    service: Service = "exponential"
+    cv: Variation = None
+    move_service: Service = "exponential"
+    preempt: bool = True
+
+    def world(self, line: Line, hurry: Array | None = None) -> World:
+        """Breakdowns and repairs are always exponential. `hurry` is a `Length`'s."""
+        work, walks = self.work(line), walk_table(line.n_stations, self.move_service, self.cv)
+        if not isinstance(self.preempt, bool | np.bool_):
+            raise ValueError(f"preempt is {shown(self.preempt)}; give True or False")
+        record = with_machines_apart(record_of(line), has_memory(work) | (not self.preempt))
+        kinds, stations = record.events["kind"], record.events["station"]
+        table, rare = np.zeros(len(kinds), work.dtype), np.zeros(len(kinds), bool)
+        for kind, own in ((FINISH, work), (ARRIVE, walks)):
+            table[kinds == kind] = own[stations[kinds == kind]]
+        if hurry is not None:
+            record = record._replace(stations=record.stations.copy())
+            for name in ("break_rate", "repair_rate"):
+                record.stations[name] *= np.maximum(hurry, 1)
+            rare = (kinds == SWITCH) & (hurry[stations] > 0)
+        return World(record, table, rare)
+
+    def work(self, line: Line) -> Array:
+        takes_cv = {"gamma", "lognormal"} & set(np.ravel(self.move_service).tolist())
+        is_for_walks = takes_cv and self.service in ("exponential", "deterministic")
+        return work_table(checked_line(line).n_stations, self.service, None if is_for_walks else self.cv)
 
 
 def new_runs(world: World, states: Array, random: np.random.Generator) -> Runs:

@@ -8,8 +8,7 @@ import numpy as np
 from tandem_baselines._policies import Policy, decider, program_of
 from tandem_baselines._simulation.lengths import count_places
 from tandem_baselines._simulation.runs import Window, advance_by_program, new_log
-from tandem_baselines._simulation.simulators import new_runs, world_of
-from tandem_baselines._simulation.work import work_table
+from tandem_baselines._simulation.simulators import Conditions, new_runs
 from tandem_env import Line
 from tandem_env._model import layout_of, operating_flags
 from tandem_env._process import likeliest
@@ -27,10 +26,7 @@ class Trace(NamedTuple):
 
 def trace(line: Line, policy: Policy, starts: Array, events: int, kept: int, seed: Sequence[int]) -> Trace:
     """Run a compiled policy for `events` in all. The first fifth of each run is left out."""
-    random, world = (
-        np.random.default_rng(seed),
-        world_of(line, work_table(line.n_stations, "exponential", None)),
-    )
+    random, world = np.random.default_rng(seed), Conditions().world(line)
     runs, program, each = (
         new_runs(world, starts, random),
         program_of(line, policy),

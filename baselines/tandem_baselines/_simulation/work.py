@@ -39,6 +39,16 @@ def work_table(stations: int, service: Service, cv: Variation) -> Array:
     return table
 
 
+def walk_table(stations: int, service: Service, cv: Variation) -> Array:
+    """The same for walks to each station. They vary as much as the work there, if they take a `cv`."""
+    names = _per_station(service, isinstance(service, str), stations, "move_service")
+    variations = _per_station(cv, cv is None or is_number(cv), stations, "cv")
+    takes_cv = [one_of(name, SERVICES, "move_service") in ("gamma", "lognormal") for name in names]
+    return work_table(
+        stations, names, [own if takes else None for own, takes in zip(variations, takes_cv, strict=True)]
+    )
+
+
 def has_memory(table: Array) -> Array:
     return np.asarray(table["kind"] != _EXPONENTIAL)
 

@@ -6,7 +6,7 @@ from pettingzoo.test import parallel_api_test
 
 from tandem_agents import score, train
 from tandem_baselines import evaluate, random_policy, stay_policy
-from tandem_env import Family, Line, TandemFlexEnv, TandemFlexFamilyEnv, load_line, parallel_env, preset
+from tandem_env import Family, Line, TandemFlexEnv, TandemFlexFamilyEnv, load_line, parallel_env
 
 LINE = Line([[12, 0, 4], [10, 0, 5]], 1, teamwork=0, machines=[1, 3, 2], automatic=[None, 3, None])
 FAMILY = Family(2, 3, machines=(1, 3), automatic=0.4, teamwork=0, held_out=5)
@@ -84,7 +84,6 @@ def test_servers_as_agents():
 def test_learners_learn():
     assert score(LINE, train(LINE, "tabular", steps=2_000_000)).ratio > 0.98
     assert score(FAMILY, train(FAMILY, steps=100_000)).mean > score(FAMILY, random_policy).mean + 0.03
-        )
 
 
 @pytest.mark.parametrize(
