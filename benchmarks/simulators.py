@@ -74,4 +74,15 @@ def on_plant(completions: int = 1_000_000) -> Rows:
         yield [work, f"{us:.3g}M completions/s", f"the 3 stations {small:.3g}M", f"{us / small:.0%}"]
 
 
-SECTIONS: dict[str, Callable[[], Rows]] = {"simulate": beside_ciw, "plant": on_plant}
+def finishing(completions: int = 500_000) -> Rows:
+    for name in ("shop", "bakery", "plant", "mill"):
+        line = preset(name)
+        settings = {"jobs": completions // line.n_stations, "warmup": 0, "service": "gamma", "cv": 0.3}
+        run = partial(simulate, line, stay_policy(line), **settings)
+        works = partial(run, preempt=False), run
+        us, them = (completions / seconds / 1e6 for seconds in best_times(*works))
+        work = f"`simulate(preempt=False)`, `{name}`, `stay`"
+        yield [work, f"{us:.3g}M completions/s", f"with pre-emption {them:.3g}M", f"{us / them:.2f}x"]
+
+
+SECTIONS: dict[str, Callable[[], Rows]] = {"simulate": beside_ciw, "plant": on_plant, "finishing": finishing}
