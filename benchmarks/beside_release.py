@@ -70,7 +70,7 @@ def _works() -> Iterator[tuple[str, Callable[[], Callable[[], Any]]]]:
 
     for name, policy, maker, jobs in (
         ("plant", "`prices`", baselines.price_policy, 20_000),
-        ("mill", "`stay`", baselines.stay_policy, 10_000),
+        ("mill", "`stay`", baselines.stay_policy, 40_000),  # fewer would be lengthened
         ("plant", "`random`", baselines.random_policy, 2000),
         ("plant", "a plan's cards", partial(planned, "cards"), 10_000),
         ("plant", "a plan's policy", partial(planned, "policy"), 10_000),

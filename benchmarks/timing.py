@@ -3,6 +3,7 @@
 import os
 import subprocess
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 
 Rows = Iterator[list[str]]
 _RELEASE = "e9e156d"
+warnings.filterwarnings("ignore", "the buffers were still filling")  # runs are timed with no warm-up
 
 
 def timed(work: Callable[[], Any]) -> tuple[float, Any]:

@@ -40,7 +40,7 @@ def lone_clock(line: LineRecord, now: Moment, server: int, j: int) -> tuple[int,
     return line.arrivals[server, j], line.stations[j].move_rate * (line.rates[server, j] > 0)
 
 
-@compilable
+@inlined
 def count_leaders(line: LineRecord, state: Array, j: int) -> int:
     """How many servers can each have a job of their own at a station that operates."""
     if line.has_machines and line.stations[j].machines > 1:
@@ -76,7 +76,7 @@ def server_clock(line: LineRecord, now: Moment, assignment: Array, server: int) 
     return event, rate * (station > 0)
 
 
-@compilable
+@inlined
 def station_clock(line: LineRecord, now: Moment, number: int) -> tuple[int, float]:
     """Each loaded machine of an automatic station works. A station that is up can break, whether it is worked
     or not, and one that is down is repaired."""

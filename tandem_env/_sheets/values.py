@@ -24,6 +24,7 @@ class Reading(NamedTuple):
         read_as: rates, times, efficiencies or skill levels.
         notes: what was left out.
         typed: each speed as it was typed, with its unit; and by role, the same for each station's figures.
+        source: the name of its file or preset, if it has one.
     """
 
     line: Line
@@ -31,6 +32,7 @@ class Reading(NamedTuple):
     notes: Sequence[str] = ()
     typed: Sequence[Sequence[str]] = ()
     typed_by_station: Mapping[str, Sequence[str]] = MappingProxyType({})
+    source: str = ""
 
 
 def reading_of(sheet: Sheet, delimiter: str, options: ReadingOptions, changes: Mapping[str, Any]) -> Reading:

@@ -5,7 +5,7 @@ is done once, for the loop that Python calls. And it tests every index for its s
 using vector instructions. Here indices are unsigned.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
 
@@ -13,9 +13,11 @@ from numba import types
 from numba.core import compiler, ir
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.ir_utils import build_definitions
 from numba.core.registry import CPUDispatcher, cpu_target
-from numba.core.typed_passes import NopythonRewrites, NopythonTypeInference
+from numba.core.typed_passes import NopythonRewrites
 from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.core.untyped_passes import IRProcessing
 from numba.extending import lower_builtin
 
 from tandem_env._support.interrupts import is_guarded, safe_interrupts
@@ -53,7 +55,10 @@ def _unsigned(state: Any, index: Any, kind: Any) -> Any:
 
 @register_pass(mutates_CFG=False, analysis_only=False)
 class _NoneIsFalse(FunctionPass):  # type: ignore[misc]
-    """Numba would inline that, and then drop stores into a record's arrays, taking them for dead code."""
+    """A record's field that is `None` becomes a constant, so the code behind a test of it is never typed.
+
+    Left to itself Numba would also drop stores into the record's arrays there, taking them for dead code.
+    """
 
     _name = "tandem_none_is_false"
 
@@ -61,19 +66,27 @@ class _NoneIsFalse(FunctionPass):  # type: ignore[misc]
         super().__init__()
 
     def run_pass(self, state: Any) -> bool:
+        fields = list(_fields(state.args))
+        absent = {name for name, _ in fields} - {name for name, kind in fields if kind != types.none}
         for block in state.func_ir.blocks.values():
             for statement in block.find_insts(ir.Assign):
-                call = statement.value
-                is_call = getattr(call, "op", "") == "call" and state.calltypes[call].args == (types.none,)
-                if is_call and getattr(state.typemap[call.func.name], "typing_key", None) is bool:
-                    statement.value = ir.Const(False, call.loc)
+                if getattr(statement.value, "op", "") == "getattr" and statement.value.attr in absent:
+                    statement.value = ir.Const(False, statement.loc)
+        state.func_ir._definitions = build_definitions(state.func_ir.blocks)
         return True
+
+
+def _fields(kinds: Any) -> Iterator[tuple[str, Any]]:
+    for kind in kinds:
+        if isinstance(kind, types.BaseNamedTuple):
+            yield from zip(kind.fields, kind.types, strict=True)
+            yield from _fields(kind.types)
 
 
 class _Pipeline(compiler.CompilerBase):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
-        passes.add_pass_after(_NoneIsFalse, NopythonTypeInference)
+        passes.add_pass_after(_NoneIsFalse, IRProcessing)
         passes.add_pass_after(_UnsignedIndices, NopythonRewrites)
         passes.finalize()
         return [passes]

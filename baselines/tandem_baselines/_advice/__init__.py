@@ -1,6 +1,6 @@
 """Plans, and which skills and buffer places pay."""
 
-from tandem_baselines._advice.briefing import STEADY_CV, Briefing, brief
+from tandem_baselines._advice.briefing import Briefing, Floor, brief
 from tandem_baselines._advice.design import (
     Addition,
     Advice,
@@ -10,8 +10,10 @@ from tandem_baselines._advice.design import (
     advise,
     rank_skills,
 )
+from tandem_baselines._advice.floor import STEADY_CV, FloorPlan, floor_conditions, floor_plan, with_walks
 from tandem_baselines._advice.planning import Plan, plan
 from tandem_baselines._advice.skills import CriticalSkills, critical_skills, used_skills
+from tandem_baselines._advice.staffing import Crew, Fewest, Staffing
 from tandem_baselines._advice.structures import best_throughput, list_structures
 from tandem_baselines._advice.upgrades import Estimate, Upgrade
 
@@ -20,10 +22,15 @@ __all__ = [
     "Addition",
     "Advice",
     "Briefing",
+    "Crew",
     "CriticalSkills",
     "Estimate",
+    "Fewest",
+    "Floor",
+    "FloorPlan",
     "Plan",
     "SkillRanking",
+    "Staffing",
     "Structure",
     "Upgrade",
     "additions",
@@ -31,8 +38,11 @@ __all__ = [
     "best_throughput",
     "brief",
     "critical_skills",
+    "floor_conditions",
+    "floor_plan",
     "list_structures",
     "plan",
     "rank_skills",
     "used_skills",
+    "with_walks",
 ]

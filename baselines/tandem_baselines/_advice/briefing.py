@@ -2,22 +2,34 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from tandem_baselines._advice.bottleneck import Bottleneck, bottleneck_of
 from tandem_baselines._advice.design import one_more
+from tandem_baselines._advice.floor import STEADY_CV, FloorPlan, floor_conditions, floor_plan, on_the_floor
 from tandem_baselines._advice.planning import Plan, figures, jobs_to_report, planned, steady_arithmetic
 from tandem_baselines._advice.upgrades import SHORTLIST, Estimate, Upgrade, best_upgrades
 from tandem_baselines._exact import Evaluation
-from tandem_baselines._simulation import Simulation, simulate
-from tandem_baselines._thumb_rules import fixed_policy
+from tandem_baselines._simulation import Simulation, shift_range, simulate
+from tandem_baselines._thumb_rules import fixed_policy, fixed_posts
 from tandem_env import Line
 from tandem_env._support import Progress
 
-STEADY_CV = 0.3
+
+class Floor(NamedTuple):
+    """A floor plan, beside fixed posts there. `posts` has each worker's stations, from 1."""
+
+    plan: FloorPlan
+    fixed: Estimate
+    posts: tuple[tuple[int, ...], ...]
+    shift: float | None
+    shift_range: tuple[int, int] | None
 
 
 class Briefing(NamedTuple):
-    """`use` is under the cards."""
+    """All but `floor` is under exponential work. `use` is under `plan`'s cards."""
 
+    floor: Floor
     plan: Plan
     fixed: Estimate
     use: Evaluation | Simulation
@@ -28,18 +40,29 @@ class Briefing(NamedTuple):
     steady: Estimate
 
 
-def brief(line: Line, potential: Line | None, seed: int, method: str, progress: Progress) -> Briefing:
-    changes = one_more(line, potential, True)  # a potential that does not fit is refused before the work
-    found = planned(line, seed, method, lambda done, total: progress(done, 150))
+def brief(
+    line: Line,
+    potential: Line | None,
+    seed: int,
+    method: str,
+    cv: float,
+    shift: float | None,
+    progress: Progress,
+) -> Briefing:
+    # What does not fit is refused before the work.
+    changes, _ = one_more(line, potential, True), floor_conditions(cv)
+    found = planned(line, seed, method, lambda done, total: progress(done, 250))
     plan, fixed = found.plan, Estimate(*figures(line, fixed_policy(line), seed))
     steady = simulate(
         line, plan.cards, jobs=jobs_to_report(line) // 2, seed=seed + 2**40, service="gamma", cv=STEADY_CV
     )
     with steady_arithmetic():
-        upgrades = best_upgrades(line, changes, found, seed, lambda part: progress(110 + int(30 * part), 150))
+        upgrades = best_upgrades(line, changes, found, seed, lambda part: progress(110 + int(30 * part), 250))
         bottleneck = bottleneck_of(line, found, seed)
-    progress(150, 150)
     return Briefing(
+        _floor(
+            floor_plan(line, cv, seed, progress=lambda done, total: progress(150 + done, 250)), shift, seed
+        ),
         plan,
         fixed,
         found.cards_use,
@@ -49,3 +72,11 @@ def brief(line: Line, potential: Line | None, seed: int, method: str, progress: 
         tuple(each for each in upgrades if each.machine)[:SHORTLIST],
         Estimate(steady.throughput, steady.interval),
     )
+
+
+def _floor(plan: FloorPlan, shift: float | None, seed: int) -> Floor:
+    line, conditions = plan.line, floor_conditions(plan.cv)
+    fixed = plan.simulation if plan.is_fixed_posts else on_the_floor(line, fixed_policy(line), plan.cv, seed)
+    posts = tuple(tuple((np.flatnonzero(own) + 1).tolist()) for own in fixed_posts(line))
+    spread = shift and shift_range(line, plan.cards, conditions, shift, plan.throughput, seed + 2**42)
+    return Floor(plan, Estimate(fixed.throughput, fixed.interval), posts, shift, spread or None)

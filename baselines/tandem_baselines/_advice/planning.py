@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tandem_baselines._cards import CardSearch
+from tandem_baselines._cards import Cards, SearchByValues
 from tandem_baselines._exact import Evaluation, evaluate, exact_worths, solve
 from tandem_baselines._policies import Policy, program_of
 from tandem_baselines._simulation import (
@@ -94,9 +94,8 @@ def planned(line: Line, seed: int, method: str, progress: Progress | None) -> Pl
             fit = fit_values(line, seed, lambda: report(50 * next(rounds) // ROUNDS, 100))
             bound, starts = capacity(line).throughput, fit.starts
             worths = partial(fitted_worths, line, fit.values)
-        cards = CardSearch(line, worths, bound, starts, seed).run(
-            lambda part: report(50 + int(40 * part), 100)
-        )
+        search = SearchByValues(line, worths, bound, starts, seed)
+        cards = Cards(line, search.run(lambda part: report(50 + int(40 * part), 100)))
         if fit is not None:
             policy = best_of(line, [*fit.policies, cards, *_rivals(line)], worths, starts, seed)
     own = (bound, (bound, bound)) if is_exact else figures(line, policy, seed)

@@ -1,8 +1,8 @@
-"""Changes to one worker's card that look promising. There are three kinds:
+"""Changes to one worker's card. There are three kinds:
 
 - other defaults: the order of the stations, whether to stay, and where to wait;
 - a rule nudged: a level one up or down, or a check dropped;
-- a new rule, added or in the place of another, whose checks pick out the states where it gains.
+- a new rule, added or in the place of another. Values can pick its checks, by the states where it gains.
 """
 
 from collections.abc import Iterator, Sequence
@@ -40,7 +40,7 @@ def promising_changes(outlook: Outlook) -> list[Card]:
     bases = [card] * (len(card.rules) < _MOST_RULES) + [without_rule(card, k) for k in range(len(card.rules))]
     order = _greedy_order(outlook, card._replace(rules=()))
     bases.append(with_order(outlook.line, card._replace(rules=card.rules[: _MOST_RULES - 1]), order))
-    found = [*_other_defaults(outlook), *_nudged(outlook.line, card)]
+    found = [with_order(outlook.line, card, _greedy_order(outlook, card)), *small_changes(outlook.line, card)]
     found += [changed for base in bases for changed in finder.with_a_new_rule(base)]
     distinct = {outlook.choices(other).tobytes(): other for other in reversed(found)}
     distinct.pop(outlook.choices(card).tobytes(), None)
@@ -58,11 +58,10 @@ def with_order(line: Line, card: Card, order: Sequence[int], alone: bool | None 
     return card._replace(alone=tuple(order), order=tuple(j for j in order if line.teamwork[j] > 0))
 
 
-def _other_defaults(outlook: Outlook) -> Iterator[Card]:
-    line, card = outlook.line, outlook.card
-    order = list(card.alone or card.order)
-    yield with_order(line, card, _greedy_order(outlook, card))
-    for j in outlook.trained if len(outlook.trained) <= _MOST_STATIONS_TO_REORDER else ():
+def small_changes(line: Line, card: Card, is_thorough: bool = False) -> Iterator[Card]:
+    """Those of the first two kinds."""
+    order, trained = list(card.alone or card.order), np.flatnonzero(line.rates[card.server]).tolist()
+    for j in trained if len(trained) <= _MOST_STATIONS_TO_REORDER or is_thorough else ():
         others = [other for other in order if other != j]
         yield from (with_order(line, card, [*others[:k], j, *others[k:]]) for k in range(len(others) + 1))
         if line.has_frictions and others:
@@ -72,7 +71,8 @@ def _other_defaults(outlook: Outlook) -> Iterator[Card]:
         yield card._replace(order=() if card.alone else card.order)
     if line.move_time[0]:
         yield card._replace(stays=not card.stays)
-        yield from (card._replace(home=home) for home in [None, *outlook.trained])
+        yield from (card._replace(home=home) for home in [None, *trained])
+    yield from _nudged(line, card)
 
 
 def _greedy_order(outlook: Outlook, card: Card) -> list[int]:
@@ -102,7 +102,7 @@ def _nudged(line: Line, card: Card) -> Iterator[Card]:
 
 class _RuleFinder:
     def __init__(self, outlook: Outlook) -> None:
-        self._outlook, self._checks = outlook, list(_visible_checks(outlook.line, outlook.trained))
+        self._outlook, self._checks = outlook, list(checks_for(outlook.line, outlook.trained))
         self._truths = outlook.truths(self._checks)
 
     def with_a_new_rule(self, card: Card) -> list[Card]:
@@ -151,7 +151,7 @@ class _RuleFinder:
         return float(sums[pair]) * scale, tuple(self._checks[k] for k in np.unique(useful[list(pair)]))
 
 
-def _visible_checks(line: Line, trained: list[int]) -> Iterator[Check]:
+def checks_for(line: Line, trained: list[int]) -> Iterator[Check]:
     moves = bool(line.move_time[0])
     for j, size in enumerate((0, *line.buffers)):
         for level in np.unique([*np.linspace(1, size, 9).round(), 2, size - 1]).astype(int).tolist():

@@ -1,6 +1,7 @@
 """Cards in plain words, and back again. One table of phrases serves both ways."""
 
 import re
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -37,6 +38,10 @@ _HOW_TO_READ = (
     "and is not down.",
     "Skip a rule whose station is not ready, unless the rule says otherwise.",
     "Jobs that wait for a station are those in the buffer before it.",
+)
+_ON_THE_FLOOR = (
+    "Finish the piece or the walk that you have begun. Then, and while you have nothing to do, follow the "
+    "first line of your card that applies."
 )
 _CHECKS = {
     AT_LEAST: "{n} or more wait for {s}",
@@ -76,8 +81,9 @@ _FREE_MACHINES = (
 )
 
 
-def how_to_read(line: Line) -> tuple[str, ...]:
-    return _HOW_TO_READ + (_FREE_MACHINES,) * (max(line.machines) > 1)
+def how_to_read(line: Line, for_floor: bool = False) -> tuple[str, ...]:
+    first = _ON_THE_FLOOR if for_floor else _HOW_TO_READ[0]
+    return (first, *_HOW_TO_READ[1:]) + (_FREE_MACHINES,) * (max(line.machines) > 1)
 
 
 def _worded(line: Line, phrase: str) -> str:
@@ -88,13 +94,19 @@ def _worded(line: Line, phrase: str) -> str:
 class Cards(Policy):
     """A policy that follows a card for each worker. `str` gives their text."""
 
-    def __init__(self, line: Line, cards: Sequence[Card]) -> None:
+    for_floor = False  # whether that text tells people to finish what they begin
+
+    def __init__(self, line: Line, cards: Sequence[Card], for_floor: bool = False) -> None:
         super().__init__(line, ProgramRule(deck_of, line, tuple(cards)))
-        self._cards = tuple(cards)
+        self._cards, self.for_floor = tuple(cards), for_floor
 
     def __str__(self) -> str:
         cards = ("\n".join([_TITLE + _quoted(name), *lines]) for name, lines in card_lines(self).items())
-        return "\n\n".join(["\n".join(how_to_read(self.line)), *cards]) + "\n"
+        return "\n\n".join(["\n".join(how_to_read(self.line, self.for_floor)), *cards]) + "\n"
+
+
+def count_lines(card: Card) -> int:
+    return len(card.rules) + card.stays + bool(card.alone) + bool(card.order) + 1
 
 
 def card_lines(policy: Cards) -> dict[str, list[str]]:
@@ -110,7 +122,8 @@ def card_lines(policy: Cards) -> dict[str, list[str]]:
         defaults = [_DEFAULTS["stays"]] * card.stays
         for part, own in (("alone", card.alone), ("order", card.order)):
             defaults += [_worded(line, _DEFAULTS[part]) + ", ".join(stations[j] for j in own)] * bool(own)
-        defaults.append(_WAIT if card.home is None else _DEFAULTS["home"] + stations[card.home])
+        rest = _DEFAULTS["home"] if count_lines(card) > 1 else "stay at "
+        defaults.append(_WAIT if card.home is None else rest + stations[card.home])
         first = f"Otherwise {defaults[0]}" if card.rules else defaults[0][0].upper() + defaults[0][1:]
         lines += [first, *(f"Otherwise {default}" for default in defaults[1:])]
         found[line.server_names[card.server]] = [f"{text}." for text in lines]
@@ -144,12 +157,11 @@ def _quoted(name: str) -> str:
 
 def read_cards(text: str, line: Line) -> Cards:
     """Cards as `str` gives them, perhaps edited. Case, spacing, numbers and full stops do not matter."""
-    reader, passed_over = (
-        _Reader(line),
-        {tidy(sentence).lower().rstrip(".") for sentence in how_to_read(line)},
-    )
-    for number, written in enumerate(text.splitlines(), 1):
-        sentence = tidy(written).removesuffix(".").rstrip()
+    sentences = [tidy(written).removesuffix(".").rstrip() for written in text.splitlines()]
+    passed_over = {sentence.lower().rstrip(".") for sentence in (*how_to_read(line), _ON_THE_FLOOR)}
+    for_floor = is_for_floor(text)
+    reader = _Reader(line, for_floor)
+    for number, sentence in enumerate(sentences, 1):
         if (
             sentence
             and sentence.lower() not in passed_over
@@ -170,12 +182,29 @@ def read_cards(text: str, line: Line) -> Cards:
                 "first; "
                 "move the card, or correct that line"
             )
-    return Cards(line, list(reader.cards.values()))
+    cards = list(reader.cards.values())
+    if not line.move_time[0] and cards != (placeless := list(map(_placeless, cards))):
+        warnings.warn(
+            "this line has no move times, so nobody has a place, and what the cards say of staying or of "
+            "where one is does not apply; to follow them whole, give move times, or simulate them",
+            stacklevel=3,
+        )
+        cards = placeless
+    return Cards(line, cards, for_floor)
+
+
+def is_for_floor(text: str) -> bool:
+    return _ON_THE_FLOOR.lower().rstrip(".") in " ".join(text.lower().split())
+
+
+def _placeless(card: Card) -> Card:
+    rules = [rule for rule in card.rules if not any(check.kind in (HERE, NOT_HERE) for check in rule.checks)]
+    return card._replace(rules=tuple(rules), stays=False)
 
 
 class _Reader:
-    def __init__(self, line: Line) -> None:
-        self._line = line
+    def __init__(self, line: Line, for_floor: bool) -> None:
+        self._line, self._for_floor = line, for_floor
         self.cards: dict[int, Card] = {}
         self.gives_way: dict[int, set[int]] = {}
         self._stage = 0
@@ -259,7 +288,7 @@ class _Reader:
         return station
 
     def _needs_moves(self) -> None:
-        if not self._line.move_time[0]:
+        if not (self._line.move_time[0] or self._for_floor):
             raise ValueError(
                 "speaks of where a worker is, and this line has no move times; remove it, or add them"
             )

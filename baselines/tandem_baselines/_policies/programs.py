@@ -11,7 +11,7 @@ import numpy as np
 
 from tandem_env import Line
 from tandem_env._rules import Moment
-from tandem_env._support import Array, by_first_argument, compiled, pickled_part
+from tandem_env._support import Array, by_first_argument, compiled, inlined, pickled_part
 
 _Function = TypeVar("_Function", bound=Callable[..., None])
 _DECIDERS: dict[type, Callable[..., None]] = {}
@@ -62,24 +62,46 @@ def _decide_all(program: Any, states: Array, operating: Array, assignments: Arra
 
 
 class Listing(NamedTuple):
-    """A program that knows the assignments of some states, which are in order."""
+    """A program that knows the assignments of some states. `slots` is a hash table of their rows."""
 
     states: Array
     assignments: Array
+    slots: Array
 
 
 def listing(states: Array, assignments: Array) -> Listing:
-    order = np.lexsort(states.T[::-1])
-    return Listing(states[order], assignments[order].astype(np.uint8))
+    program = Listing(
+        states, assignments.astype(np.uint8), np.full(4 << len(states).bit_length(), -1, np.int32)
+    )
+    _fill_slots(program)
+    return program
+
+
+@compiled
+def _fill_slots(program: Listing) -> None:
+    for row in range(len(program.states)):
+        program.slots[_slot(program, program.states[row])] = row
+
+
+@inlined
+def _slot(program: Listing, state: Array) -> int:
+    """The state's own, or else a free one."""
+    key, mask = 0, len(program.slots) - 1
+    for k in range(len(state)):
+        key = (key + int(state[k])) * 1664525 & 2**40 - 1
+    slot = (key ^ key >> 20) & mask
+    while program.slots[slot] >= 0:
+        differences = 0
+        for k in range(len(state)):
+            differences |= program.states[program.slots[slot], k] ^ state[k]
+        if not differences:
+            break
+        slot = (slot + 1) & mask
+    return slot
 
 
 @decides(Listing)
 def _look_up(program: Listing, now: Moment, assignment: Array) -> None:
-    low, high = 0, len(program.states) - 1
-    while low < high:
-        middle, k = (low + high) // 2, 0
-        while k < len(now.state) - 1 and program.states[middle, k] == now.state[k]:
-            k += 1
-        low, high = (middle + 1, high) if program.states[middle, k] < now.state[k] else (low, middle)
+    row = program.slots[_slot(program, now.state)]
     for server in range(len(assignment)):
-        assignment[server] = program.assignments[low, server]
+        assignment[server] = program.assignments[row, server]

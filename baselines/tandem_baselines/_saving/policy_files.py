@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tandem_baselines._cards import Cards, read_cards, why_cards_may_stall
+from tandem_baselines._cards import Cards, is_for_floor, read_cards, why_cards_may_stall
 from tandem_baselines._policies import Policy, TableRule, checked_table, for_line, tabulate
 from tandem_baselines._saving.packing import packed_policy, unpacked_policy
 from tandem_env import Line, TooLargeError
@@ -56,7 +56,8 @@ def save_policy(policy: Policy, path: PathLike) -> None:
     line = policy.line
     if isinstance(policy, Cards) and Path(path).suffix.lower() == ".txt":
         with replacing(path) as scratch:
-            scratch.write_text(f"{_CARDS_MARK} {3 if line.has_machines else 1}\n\n{policy}", encoding="utf-8")
+            version = 3 if line.has_machines or policy.for_floor else 1
+            scratch.write_text(f"{_CARDS_MARK} {version}\n\n{policy}", encoding="utf-8")
         return
     check_savable(line, path)
     if line.n_states > MAX_SAVED_STATES:
@@ -98,6 +99,13 @@ def load_policy(path: PathLike, line: Line | None = None) -> Policy:
         own, states, table = _read_table(text, line)
         policy = _tabulated(own, states, table)
         return for_line(line, policy)
+
+
+def are_floor_cards(path: PathLike | None) -> bool:
+    if path is None or Path(path).suffix.lower() != ".txt":
+        return False
+    with naming(path):
+        return is_for_floor(decode(read_bytes(path, 2**25)))
 
 
 def _from_document(document: Any) -> Policy:

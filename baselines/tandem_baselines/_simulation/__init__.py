@@ -12,12 +12,17 @@ from tandem_baselines._simulation.measuring import (
     rivals,
     rough_throughput,
 )
+from tandem_baselines._simulation.shifts import shift_range
+from tandem_baselines._simulation.simulators import Conditions
 from tandem_baselines._simulation.traces import Trace, trace, warm_starts
+from tandem_baselines._simulation.trials import Trials
 
 __all__ = [
+    "Conditions",
     "Event",
     "Simulation",
     "Trace",
+    "Trials",
     "Worths",
     "count_places",
     "default_policy_name",
@@ -31,6 +36,7 @@ __all__ = [
     "rivals",
     "rough_throughput",
     "sample_path",
+    "shift_range",
     "simulate",
     "trace",
     "warm_starts",

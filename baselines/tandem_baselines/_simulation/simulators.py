@@ -6,7 +6,7 @@ import numpy as np
 
 from tandem_baselines._exact import TimeUse
 from tandem_baselines._policies import decider, listing, program_of
-from tandem_baselines._simulation.floor import new_floor, take_floor_turns
+from tandem_baselines._simulation.floor import new_hands, take_floor_turns
 from tandem_baselines._simulation.runs import (
     Runs,
     Table,
@@ -148,16 +148,16 @@ class Compiled(Simulator):
 
 
 class _OnTheFloor(Simulator):
-    """Nobody drops a task. A policy that is no program is listed, or else asked through Python."""
+    """Nobody drops a task. A policy is listed, or on a large line runs as a program or through Python."""
 
     events_per_call = 500
 
     def __init__(self, line: Line, policy: Any, *arguments: Any) -> None:
         super().__init__(line, policy, *arguments)
-        self._program = program_of(line, policy) or self._listed()
-        self._floor = new_floor(self._world.line, len(self.runs.states))
+        own = program_of(line, policy) if line.n_states > _MOST_TABULATED_STATES else None
+        self._program = own or self._listed()
+        self._hands = new_hands(self._world.line, len(self.runs.states))
         self._log = new_log(self.runs, self._world, self.events_per_call)
-        self._room = new_race(self._world.line.clocks), np.zeros(len(self._world.work))
 
     def _listed(self) -> Any:
         if self._line.n_states > _MOST_LISTED_STATES:
@@ -171,7 +171,8 @@ class _OnTheFloor(Simulator):
         )
 
     def time_use(self) -> TimeUse:
-        self._use.set_servers(*self._floor[1:])
+        times, stations = self._hands.times, self._line.n_stations
+        self._use.set_servers(times[:, :stations], times[:, stations], self._hands.moves)
         return self._use
 
     def _advance(self, window: Window, events: int) -> None:
@@ -184,7 +185,7 @@ class _OnTheFloor(Simulator):
 
     def _take_turns(self, program: Any, window: Window, events: int) -> None:
         arguments = self.runs, self._world, program, self._log, window, events, self._random
-        logged = take_floor_turns(*arguments, *self._room, self._floor)
+        logged = take_floor_turns(*arguments, self._hands)
         self._use.add_states(self._log.states[:logged], self._log.times[:logged])
 
 

@@ -10,9 +10,11 @@ from tandem_env._support import Array, as_list, compilable, is_number, one_of, s
 SERVICES = ("exponential", "deterministic", "gamma", "lognormal")
 Service = str | Sequence[str]
 Variation = float | Sequence[float | None] | None
-_EXPONENTIAL, _DETERMINISTIC, _GAMMA, _LOGNORMAL = range(4)
+_EXPONENTIAL, _DETERMINISTIC, _GAMMA, _LOGNORMAL, _REPEATABLE = range(5)
 _CV_RANGE = (0.001, 10)
-_WORK = np.dtype([("kind", int), ("shape", float)])  # the gamma shape, or the lognormal sigma
+_QUANTILES = 128
+# `shape` is the gamma shape, or the lognormal sigma. The last two serve `repeatable`.
+_WORK = np.dtype([("kind", int), ("shape", float), ("stream", int), ("quantiles", float, _QUANTILES)])
 
 
 def work_table(stations: int, service: Service, cv: Variation) -> Array:
@@ -20,7 +22,8 @@ def work_table(stations: int, service: Service, cv: Variation) -> Array:
     names = _per_station(service, isinstance(service, str), stations, "service")
     kinds = [SERVICES.index(one_of(name, SERVICES, "service")) for name in names]
     variations = _per_station(cv, cv is None or is_number(cv), stations, "cv")
-    table = np.array([(kind, 0.0) for kind in kinds], _WORK)
+    table = np.zeros(stations, _WORK)
+    table["kind"] = kinds
     for station, (kind, variation) in enumerate(zip(kinds, variations, strict=True)):
         if kind in (_GAMMA, _LOGNORMAL):
             if not is_number(variation) or not _CV_RANGE[0] <= variation <= _CV_RANGE[1]:
@@ -49,6 +52,20 @@ def walk_table(stations: int, service: Service, cv: Variation) -> Array:
     )
 
 
+def repeatable(table: Array) -> Array:
+    """Exponential and gamma work that each event draws from its own `stream`, among a few quantiles.
+
+    Two policies then meet the same jobs and the same breakdowns, so a short run can tell them apart.
+    """
+    from scipy.special import gammaincinv
+
+    table, drawn = table.copy(), np.isin(table["kind"], (_EXPONENTIAL, _GAMMA))
+    shapes = np.where(table["kind"] == _GAMMA, table["shape"], 1)
+    quantiles = gammaincinv(shapes[:, None], (np.arange(_QUANTILES) + 0.5) / _QUANTILES).clip(1e-9)
+    table["kind"][drawn], table["quantiles"] = _REPEATABLE, quantiles / quantiles.mean(axis=1, keepdims=True)
+    return table
+
+
 def has_memory(table: Array) -> Array:
     return np.asarray(table["kind"] != _EXPONENTIAL)
 
@@ -70,6 +87,9 @@ def draw_work(distribution: Any, random: np.random.Generator) -> float:
         work = random.standard_gamma(shape) / shape
     elif kind == _LOGNORMAL:
         work = np.exp(shape * (random.standard_normal() - shape / 2))
+    elif kind == _REPEATABLE:
+        distribution["stream"] = stream = (int(distribution["stream"]) * 1664525 + 1013904223) & (2**32 - 1)
+        work = distribution["quantiles"][stream * _QUANTILES >> 32]
     return work
 
 

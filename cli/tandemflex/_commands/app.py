@@ -24,6 +24,7 @@ for _command in (
     agent_commands.demo,
     line_commands.template,
     plan_commands.plan,
+    plan_commands.staffing,
     line_commands.solve,
     line_commands.evaluate,
     line_commands.simulate,

@@ -1,14 +1,15 @@
 """Commands about one line and one policy: solve, evaluate, simulate and render."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 from typer import Argument, Option
 
 import tandem_baselines as baselines
+from tandem_baselines._advice import STEADY_CV, floor_conditions, with_walks
 from tandem_baselines._exact import compare
 from tandem_baselines._saving import check_savable
-from tandem_baselines._simulation import rivals
+from tandem_baselines._simulation import Conditions, rivals
 from tandem_env import Line, capacity
 from tandem_env._files import check_destination
 from tandem_env._process import state_space
@@ -20,12 +21,14 @@ from tandemflex._commands.options import (
     PolicyName,
     Seed,
     chosen_policy,
+    line_for_policy,
     one_or_list,
     parse_numbers,
     solved,
 )
 from tandemflex._output import (
     bound_label,
+    conditions_sentence,
     describe,
     fields_of,
     number,
@@ -89,6 +92,7 @@ def evaluate(
     line: Line, policy: PolicyName = None, agent: AgentFolder = None, as_json: AsJson = False
 ) -> None:
     """Give a policy's exact long-run figures. With no policy, compare all that apply."""
+    line = line_for_policy(line, policy, is_listed=True)
     chosen = None if policy in (None, "optimal") and agent is None else chosen_policy(line, policy, agent)
     best = solved(line)
     if policy is None and agent is None:
@@ -118,25 +122,43 @@ def simulate(
     service: Annotated[
         str, Option(help="exponential, deterministic, gamma or lognormal; one, or a comma list by station.")
     ] = "exponential",
+    move_service: Annotated[str, Option(help="The same, for walks.")] = "exponential",
+    preempt: Annotated[
+        bool, Option(help="Whether people drop a job or a walk when the policy says so.")
+    ] = True,
+    floor: Annotated[
+        bool, Option("--floor", help="As plan assumes: steady work, walks, and nothing dropped. Takes --cv.")
+    ] = False,
     cv: Annotated[str | None, Option(help="Coefficient of variation for gamma and lognormal work.")] = None,
     warmup: Annotated[int | None, Option(help="Jobs that each of the 20 runs drops first.")] = None,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
     """Estimate a policy's throughput under any work distribution, on a line of any size."""
-    name, rule = chosen_policy(line, policy, agent)
-    services = one_or_list([entry.strip().lower() for entry in service.split(",")])
+    services, walks = (
+        one_or_list(text.lower().replace(" ", "").split(",")) for text in (service, move_service)
+    )
     variation = None if cv is None else one_or_list(parse_numbers(cv, "--cv"))
+    conditions, own = Conditions(services, variation, walks, preempt), line
+    if floor:
+        if (services, walks) != ("exponential",) * 2:
+            raise ValueError("--floor sets --service and --move-service itself; leave it or them out")
+        conditions, line = floor_conditions(STEADY_CV if variation is None else variation), with_walks(line)
+    line = line_for_policy(line, policy)
+    name, rule = chosen_policy(line, policy, agent)
     with progress_bar("simulating") as update:
         result = baselines.simulate(
-            line, rule, jobs=jobs, seed=seed, service=services, cv=variation, warmup=warmup, progress=update
+            line, rule, jobs=jobs, seed=seed, warmup=warmup, progress=update, **conditions._asdict()
         )
     bound = capacity(line).throughput
     if as_json:
-        settings = {"policy": name, "service": services, "cv": variation, "seed": seed}
+        settings = {"policy": name, **conditions._asdict(), "seed": seed}
         return show_json("simulate", line=line, **settings, **fields_of(result), capacity=bound)
     say(describe(line))
-    say(f"Throughput of {printable(name)} with {printable(service)} work: {number(result.throughput)}")
+    if floor:
+        say(conditions_sentence(own, cast(float, conditions.cv or 0)))
+    work = "on that floor" if floor else f"with {printable(service)} work" + ", never dropped" * (not preempt)
+    say(f"Throughput of {printable(name)} {work}: {number(result.throughput)}")
     say(f"95% interval: {' to '.join(map(number, result.interval))}, from {result.jobs:,} jobs")
     say(f"That is {percent(result.throughput / bound)} of the LP bound, {number(bound)}")
     if not result.stalled:
@@ -157,6 +179,7 @@ def render(
 ) -> None:
     """Write a GIF of a policy at work."""
     check_destination(out, (".gif",))
+    line = line_for_policy(line, policy)
     name, rule = chosen_policy(line, policy, agent, seed)
     save_animation(rule, out, frames, seed)
     say(f"Wrote {printable(str(out))}: {printable(name)} on {describe(line)}")

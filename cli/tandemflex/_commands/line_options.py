@@ -84,13 +84,13 @@ class LineOptions:
     def read(self, source: str, as_json: bool) -> Reading:
         """A preset, or a file, which is described first."""
         if source in PRESETS:
-            return self.applied_to(preset(source))
+            return self.applied_to(preset(source))._replace(source=f"the preset {source}")
         if re.fullmatch(r"\w*", source) and not Path(source).exists():
             one_of(source, PRESETS, "preset or file")
         reading = self._finished(read_line(source, self._changes(), self._for_reading()))
         for sentence in reading_in_words(source, reading):
             (note if as_json else say)(sentence)
-        return reading
+        return reading._replace(source=Path(source).name)
 
     def from_rates(self, rates: str) -> Reading:
         rows = [row for row in re.split(r";|\]\s*,\s*\[", rates) if row.strip()]
@@ -155,7 +155,7 @@ def _as_rates(line: Line, text: str, holds_times: bool) -> str:
         (number,) = parse_numbers(entry[1], "--automatic")
         if not entry[3] and holds_times and line.unit:
             raise ValueError(f"--automatic has {entry[1]}, with no unit; write a time such as 120s, or 30/h")
-        unit = _length_of(entry[3], line, "--automatic") if entry[3] else 1.0
+        unit = length_of(entry[3], line, "--automatic") if entry[3] else 1.0
         is_time = not entry[2] if entry[3] else holds_times
         return repr(number and (1 / (number * unit) if is_time else number / unit))
 
@@ -163,10 +163,10 @@ def _as_rates(line: Line, text: str, holds_times: bool) -> str:
 
 
 def _in_unit_of(line: Line, flag: str, time: re.Match[str]) -> str:
-    return repr(float(parse_numbers(time[1], flag)[0]) * _length_of(time[2], line, flag))
+    return repr(float(parse_numbers(time[1], flag)[0]) * length_of(time[2], line, flag))
 
 
-def _length_of(unit: str, line: Line, flag: str) -> float:
+def length_of(unit: str, line: Line, flag: str) -> float:
     if line.unit not in SECONDS:
         raise ValueError(f"{flag} has a unit of time, but the line has none; name the line's with --unit")
     return SECONDS[unit_named(unit)] / SECONDS[str(line.unit)]
@@ -220,8 +220,10 @@ def takes_line(command: Callable[..., None]) -> Callable[..., None]:
             default = given["agent"].line if preset_name is None else default
         if source is not None:
             reading = options.read(source, as_json)
+        elif rates is not None:
+            reading = options.from_rates(rates)
         else:
-            reading = options.applied_to(default) if rates is None else options.from_rates(rates)
+            reading = options.applied_to(default)._replace(source=f"the preset {preset_name or 'paper'}")
         if given.get("potential"):
             given["potential"] = _potential(given["potential"], options, reading.line, as_json)
         command(reading if first.annotation is Reading else reading.line, **given)

@@ -8,12 +8,14 @@ from typing import Annotated, Any
 from typer import Option
 
 import tandem_baselines as baselines
+from tandem_baselines._advice import with_walks
 from tandem_baselines._policies import for_line
-from tandem_baselines._simulation import default_policy_name, frictionless_policy
+from tandem_baselines._saving import are_floor_cards
+from tandem_baselines._simulation import default_policy_name, frictionless_policy, is_quick_to_solve
 from tandem_baselines._thumb_rules import HEURISTICS
 from tandem_env import Line
 from tandem_env._support import one_of, shown
-from tandemflex._output import progress_bar
+from tandemflex._output import duration, note, progress_bar
 
 AsJson = Annotated[bool, Option("--json", help="Print JSON instead of tables.")]
 Seed = Annotated[int, Option(help="The same seed gives the same result.")]
@@ -68,6 +70,17 @@ def chosen_policy(line: Line, name: str | None, agent: Any, seed: int = 0) -> tu
     if name == "frictionless":
         return name, frictionless_policy(line)
     return name, baselines.random_policy(line, seed) if name == "random" else HEURISTICS[name](line)
+
+
+def line_for_policy(line: Line, name: str | None, is_listed: bool = False) -> Line:
+    """A floor plan's cards get the walks that it assumed, unless that makes too many states to list."""
+    if line.move_time[0] or not are_floor_cards(name):
+        return line
+    floor = with_walks(line)
+    if is_listed and not is_quick_to_solve(floor):
+        return line
+    note(f"The cards speak of places, so as in plan, each walk takes {duration(line, floor.move_time[0])}.")
+    return floor
 
 
 def _station_lists(text: str, line: Line) -> list[list[Any]]:

@@ -1,26 +1,38 @@
-"""The command that makes a plan."""
+"""The commands for a real floor: plan and staffing."""
 
+import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from typer import Option
 
 import tandem_baselines as baselines
-from tandem_baselines._advice import brief
+from tandem_baselines._advice import STEADY_CV, Staffing, brief
 from tandem_baselines._saving import check_savable
-from tandem_env._files import check_destination
+from tandem_env import Line
+from tandem_env._files import SECONDS, TIME_UNIT, check_destination
 from tandem_env._sheets import Reading
-from tandemflex._commands.line_options import takes_line
+from tandem_env._support import shown
+from tandemflex._commands.line_options import length_of, takes_line
 from tandemflex._commands.options import AsJson, Seed
 from tandemflex._output import (
+    conditions_sentence,
     plan_fields,
     printable,
     progress_bar,
     say,
     show_json,
     show_plan,
+    show_staffing,
+    staffing_fields,
     write_plan_page,
 )
+
+Steadiness = Annotated[
+    float, Option(help="How much times per job vary, as a part of their mean: 0 is clockwork, 1 erratic.")
+]
+Target = Annotated[str | None, Option(help="The output needed, such as 60/h or 450/shift.")]
+Shift = Annotated[str | None, Option(help="A shift's working time, such as 7.5h. Default: 8h.")]
 
 
 @takes_line
@@ -30,32 +42,91 @@ def plan(
     cards: Annotated[
         Path | None, Option(help="Save the cards as .txt, to edit and give to --policy.")
     ] = None,
-    save_policy: Annotated[Path | None, Option(help="Save the best policy as .json or .csv.")] = None,
+    save_policy: Annotated[
+        Path | None, Option(help="Save the best policy for exponential work as .json or .csv.")
+    ] = None,
     potential: Annotated[
         Any, Option(parser=str, metavar="FILE", help="The rates after training, to find the best next skill.")
     ] = None,
     method: Annotated[str, Option(help="auto, exact or approximate.")] = "auto",
+    cv: Steadiness = STEADY_CV,
+    shift: Shift = None,
+    target: Target = None,
     seed: Seed = 0,
     as_json: AsJson = False,
 ) -> None:
     """A card for each worker, where the time goes, and what to change next, for a line of any size."""
-    line = reading.line
+    line, length = reading.line, _shift(reading.line, shift)
+    needed = _target(line, target, length)
     for path, suffixes in ((out, (".html", ".htm")), (cards, (".txt",))):
         if path:
             check_destination(path, suffixes)
     if save_policy:
         check_savable(line, save_policy)
     with progress_bar("planning") as update:
-        briefing = brief(line, potential, seed, method, update)
+        briefing = brief(line, potential, seed, method, cv, length, update)
     if out:
-        write_plan_page(reading, briefing, seed, out)
-    for path, policy in ((cards, briefing.plan.cards), (save_policy, briefing.plan.policy)):
+        write_plan_page(reading, briefing, needed, seed, out)
+    for path, policy in ((cards, briefing.floor.plan.cards), (save_policy, briefing.plan.policy)):
         if path:
             baselines.save_policy(policy, path)
     if as_json:
-        return show_json("plan", line=line, seed=seed, **plan_fields(briefing))
-    show_plan(line, briefing)
+        return show_json("plan", line=line, seed=seed, **plan_fields(briefing, needed))
+    show_plan(line, briefing, needed)
     for path in filter(None, (out, cards, save_policy)):
         say(f"Wrote {printable(str(path))}")
+    if cards:
+        replay = f"--policy {printable(str(cards))} --floor --cv {cv:g}"
+        say(f"To replay the cards, give simulate this line and {replay}")
     if not out:
         say("For a page to print and hand out, add --out plan.html.")
+
+
+@takes_line
+def staffing(
+    line: Line,
+    target: Target = None,
+    cv: Steadiness = STEADY_CV,
+    shift: Shift = None,
+    seed: Seed = 0,
+    as_json: AsJson = False,
+) -> None:
+    """What the line makes when each worker is away, and how few of them reach a target."""
+    needed = _target(line, target, _shift(line, shift))
+    with progress_bar("planning each crew") as update:
+        study = Staffing(line, cv, seed, update)
+        crews, fewest = [study.whole(), *study.absences()], None if needed is None else study.fewest(needed)
+    if as_json:
+        settings = {"line": line, "seed": seed, "cv": cv, "move_time": study.line.move_time, "target": needed}
+        return show_json("staffing", **settings, **staffing_fields(crews, fewest))
+    show_staffing(line, crews, fewest, needed)
+    say(conditions_sentence(line, cv))
+
+
+def _shift(line: Line, text: str | None) -> float | None:
+    """In the line's unit of time."""
+    if text is None:
+        return 8 * length_of("h", line, "--shift") if line.unit in SECONDS else None
+    value, unit = _amount(line, text, rf"({TIME_UNIT})", "--shift", "7.5h or 450min")
+    return value * (length_of(unit, line, "--shift") if unit else 1)
+
+
+def _target(line: Line, text: str | None, shift: float | None) -> float | None:
+    """In jobs per unit of the line's time."""
+    if text is None:
+        return None
+    value, unit = _amount(line, text, rf"(?:/|per) ?({TIME_UNIT}|shift)", "--target", "60/h or 450/shift")
+    if not unit or unit == line.unit:
+        return value
+    if unit == "shift" and shift is None:
+        raise ValueError("--target is per shift, and this line has no unit of time; give --shift or --unit")
+    return value / (cast(float, shift) if unit == "shift" else length_of(unit, line, "--target"))
+
+
+def _amount(line: Line, text: str, unit: str, flag: str, example: str) -> tuple[float, str | None]:
+    found = re.fullmatch(rf"(\d+\.?\d*|\.\d+) ?(?:{unit})?", text.strip().lower(), re.ASCII)
+    if not found or not 1e-9 < float(found[1]) < 1e12:
+        raise ValueError(f"{flag} is {shown(text)}; give a number above 0, such as {example}")
+    if not found[2] and line.unit in ("second", "minute"):  # the answer is in hours, so it could be either
+        raise ValueError(f"{flag} has no unit, and this line is in {line.unit}s; write it like {example}")
+    return float(found[1]), found[2]

@@ -3,10 +3,12 @@
 from typing import TYPE_CHECKING
 
 from tandem_env._support import on_first_use
+from tandemflex._output.amounts import conditions_sentence, duration
 from tandemflex._output.animation import save_animation
 from tandemflex._output.plan_page import write_plan_page
 from tandemflex._output.plan_words import plan_fields, show_plan
 from tandemflex._output.progress import note, progress_bar, showing_progress
+from tandemflex._output.staffing_words import show_staffing, staffing_fields
 from tandemflex._output.study_tables import show_advice, show_studies
 from tandemflex._output.tables import show_comparison, show_policy, show_time_use
 from tandemflex._output.terminal import fields_of, printable, say, show_json
@@ -26,7 +28,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "bound_label",
+    "conditions_sentence",
     "describe",
+    "duration",
     "fields_of",
     "in_command_terms",
     "note",
@@ -46,9 +50,11 @@ __all__ = [
     "show_json",
     "show_plan",
     "show_policy",
+    "show_staffing",
     "show_studies",
     "show_time_use",
     "showing_progress",
+    "staffing_fields",
     "write_plan_page",
     "write_report",
 ]

@@ -1,80 +1,93 @@
 """A plan in a supervisor's words, for the terminal and the page alike."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from tandem_baselines._advice import STEADY_CV, Briefing, Estimate, Upgrade
-from tandem_env import Line
+from tandem_baselines import FloorPlan
+from tandem_baselines._advice import STEADY_CV, Briefing, Estimate, Floor, Upgrade
+from tandem_env import Line, capacity
+from tandemflex._output.amounts import amount, conditions_sentence, duration, hourly, output, per_hour
 from tandemflex._output.terminal import fields_of, say, show_table
-from tandemflex._output.wording import per_time, place
+from tandemflex._output.wording import place
 
 Table = tuple[list[str], list[list[str]]]
 
 
-def amount(value: float) -> str:
-    """To four figures, and in powers of ten only where that cannot be helped."""
-    if not 1e-5 < abs(value) < 1e12:
-        return f"{value:.4g}"
-    return f"{value:,.{max(0, 3 - math.floor(math.log10(abs(value))))}f}"
+def headline(line: Line, floor: Floor) -> str:
+    made = f"the line makes {amount(hourly(line, floor.plan.throughput))} jobs {per_hour(line)}"
+    if floor.plan.is_fixed_posts:
+        return f"Keep to fixed posts: {made}, and no cards that we found add 1%."
+    rise = floor.plan.throughput / floor.fixed.value - 1
+    change = "the same as" if abs(rise) < 5e-4 else f"{abs(rise):.1%} {'more' if rise > 0 else 'less'} than"
+    return f"With these cards {made}, {change} with fixed posts."
 
 
-def _with_margin(estimate: Estimate) -> str:
-    margin = max(abs(end - estimate.value) for end in estimate.interval)
-    decimals = len(amount(estimate.value).partition(".")[2])
-    return amount(estimate.value) + (f" ± {max(margin, 10.0**-decimals):,.{decimals}f}" if margin else "")
+def follow_up(line: Line, floor: Floor, target: float | None) -> list[str]:
+    """The shift, the walks, and the target."""
+    plan, found = floor.plan, []
+    if floor.shift:
+        mean = floor.shift * plan.throughput
+        shift = (
+            f"A shift of {duration(line, floor.shift, 4)} makes {mean:,.{int(mean < 20)}f} jobs on average"
+        )
+        spread = floor.shift_range and ", and nine shifts in ten make {:,} to {:,}".format(*floor.shift_range)
+        found.append(f"{shift}{spread or '; it is too long to simulate its range'}.")
+    found.append(f"A piece costs {_walks(plan):.2f} walks.")
+    if target:
+        low, high = plan.interval
+        verdict = "is met" if low >= target else "is missed" if high < target else "is too close to call"
+        found.append(
+            f"The target of {hourly(line, target):,.4g} {per_hour(line)} {verdict}: the line makes "
+            f"{plan.throughput / target:.1%} of it."
+        )
+    return found
 
 
-def headline(line: Line, briefing: Briefing) -> str:
-    output, fixed = briefing.plan.cards_throughput, briefing.fixed.value
-    change = f"{abs(output / fixed - 1):.1%} {'more' if output >= fixed else 'less'} than"
-    change = "the same as" if abs(output / fixed - 1) < 5e-4 else change
-    return (
-        f"With these cards the line makes {amount(output)} jobs {per_time(line)}, {change} with fixed posts."
-    )
+def _walks(plan: FloorPlan) -> float:
+    return sum(plan.simulation.moves) / plan.throughput
 
 
-def answer_rows(briefing: Briefing) -> list[tuple[str, Estimate, str]]:
+def answer_rows(line: Line, floor: Floor) -> list[tuple[str, Estimate, str]]:
     """Each way to work, its output, and what it means."""
-    plan = briefing.plan
-    rows = [
-        (
-            "With the cards",
-            Estimate(plan.cards_throughput, plan.cards_interval),
-            "Everyone follows their card.",
-        ),
+    plan, limit = floor.plan, capacity(line).throughput
+    cards = ("With the cards", Estimate(plan.throughput, plan.interval), "Everyone follows their card.")
+    return [
+        *[cards] * (not plan.is_fixed_posts),
         (
             "Fixed posts",
-            briefing.fixed,
+            floor.fixed,
             "Everyone keeps to their own stations, shared out as evenly as we could.",
         ),
-    ]
-    best = Estimate(plan.throughput, plan.interval)
-    if plan.method == "exact":
-        return [
-            *rows,
-            ("Best possible", best, "A computer directs everyone, all the time. Nothing can do better."),
-        ]
-    limit = Estimate(plan.bound, (plan.bound,) * 2)
-    return [
-        *rows,
-        ("Best policy found", best, "A computer directs everyone, all the time."),
-        ("Upper limit", limit, "With unlimited buffers and no walking. It may be far out of reach."),
+        (
+            "Upper limit",
+            Estimate(limit, (limit,) * 2),
+            "With unlimited buffers and no walking. It may be far out of reach.",
+        ),
     ]
 
 
-def answer_table(line: Line, briefing: Briefing) -> Table:
-    rows = [
-        [name, _with_margin(estimate), f"{estimate.value / briefing.plan.bound:.1%}"]
-        for name, estimate, _ in answer_rows(briefing)
-    ]
-    return [
-        "",
-        f"jobs {per_time(line)}",
-        "of the best" if briefing.plan.method == "exact" else "of the limit",
-    ], rows
+def answer_table(line: Line, floor: Floor) -> Table:
+    rows = answer_rows(line, floor)
+    cells = [[name, output(line, own), f"{own.value / rows[-1][1].value:.1%}"] for name, own, _ in rows]
+    return ["", f"jobs {per_hour(line)}", "of the limit"], cells
+
+
+def posts_table(line: Line, floor: Floor) -> Table:
+    posts = (", ".join(place(line, j) for j in own) or "none" for own in floor.posts)
+    return ["worker", "fixed post"], [list(row) for row in zip(line.server_names, posts, strict=True)]
+
+
+def aside(line: Line, briefing: Briefing) -> str:
+    plan = briefing.plan
+    return (
+        "As an aside, take the textbook model: work is erratic (exponential), and a computer may move "
+        f"anyone at any moment{', in no time' * (not line.move_time[0])}. Its "
+        f"{'optimum' if plan.method == 'exact' else 'best policy that we found'} makes "
+        f"{output(line, Estimate(plan.throughput, plan.interval))} jobs {per_hour(line)}. That is no "
+        "forecast, and steady work can pass it. The bottleneck and the changes are worked out in that model."
+    )
 
 
 def bottleneck_sentence(line: Line, briefing: Briefing) -> str:
@@ -108,25 +121,28 @@ def upgrade_note(briefing: Briefing) -> str:
     return "Each change is taken alone, under the best policy for the changed line." + skills
 
 
-def steady_sentence(line: Line, briefing: Briefing) -> str:
-    return (
-        f"People are steadier than the model assumes. If times per job vary by {STEADY_CV:.0%} of their "
-        "mean, "
-        f"not 100%, the same cards give {_with_margin(briefing.steady)} jobs {per_time(line)}."
+def show_plan(line: Line, briefing: Briefing, target: float | None) -> None:
+    floor = briefing.floor
+    say(
+        "\n".join(
+            [
+                headline(line, floor),
+                *follow_up(line, floor, target),
+                conditions_sentence(line, floor.plan.cv),
+                "",
+            ]
+        )
     )
-
-
-def show_plan(line: Line, briefing: Briefing) -> None:
-    say(headline(line, briefing) + "\n")
-    show_table("Output", *answer_table(line, briefing))
-    say(str(briefing.plan.cards))
+    show_table("Output", *answer_table(line, floor))
+    say(str(floor.plan.cards))
+    show_table("Fixed posts", *posts_table(line, floor), text_columns=2)
+    say(aside(line, briefing) + "\n")
     say(bottleneck_sentence(line, briefing) + "\n")
     show_table("What to change next", *upgrade_table(line, briefing))
     say(upgrade_note(briefing))
-    say(steady_sentence(line, briefing))
 
 
-def plan_fields(briefing: Briefing) -> dict[str, Any]:
+def plan_fields(briefing: Briefing, target: float | None) -> dict[str, Any]:
     def estimate(figure: Estimate) -> dict[str, Any]:
         return {"throughput": figure.value, "interval": figure.interval}
 
@@ -138,7 +154,23 @@ def plan_fields(briefing: Briefing) -> dict[str, Any]:
 
     plan = {name: value for name, value in fields_of(briefing.plan).items() if name != "policy"}
     shares = ("server_time", "moving", "moves", "blocked", "starved", "down", "work_in_process")
+    floor, own = briefing.floor, briefing.floor.plan
+    shift = floor.shift and {
+        "length": floor.shift,
+        "jobs": floor.shift * own.throughput,
+        "range": floor.shift_range,
+    }
     return {
+        "floor": {
+            **{name: value for name, value in fields_of(own).items() if name != "simulation"},
+            "cards": str(own.cards),
+            **{name: getattr(own.simulation, name) for name in shares},
+            "walks_per_job": _walks(own),
+            "fixed": {**estimate(floor.fixed), "posts": floor.posts},
+            "limit": capacity(own.line).throughput,
+            "shift": shift,
+            "target": target,
+        },
         **plan,
         "cards": str(briefing.plan.cards),
         "fixed": estimate(briefing.fixed),

@@ -105,7 +105,7 @@ def test_a_rule_that_earns_nothing_is_dropped():
 
 @pytest.mark.parametrize("frictions", [{"teamwork": 0}, {"move_time": 0.05, "buffers": 0}])
 def test_cards_come_back_from_their_file_whatever_the_names(frictions, tmp_path, monkeypatch):
-    monkeypatch.setattr("tandem_baselines._cards.search._RESTARTS", 1)
+    monkeypatch.setattr("tandem_baselines._cards.by_values._RESTARTS", 1)
     line = preset("shop").without_frictions().replace(**NAMES, **frictions)
     cards, path = plan(line).cards, tmp_path / "cards.txt"
     save_policy(cards, path)
@@ -167,7 +167,7 @@ def test_no_fitted_values_can_stall_a_line(seed):
 
 @pytest.mark.parametrize(("name", "least"), [("long5", 0.997), ("breakdown", 0.99)])
 def test_the_approximate_method_comes_near_the_optimum(name, least, monkeypatch):
-    monkeypatch.setattr("tandem_baselines._cards.search._RESTARTS", 1)
+    monkeypatch.setattr("tandem_baselines._cards.by_values._RESTARTS", 1)
     line, optimum = preset(name), (reference.PRESETS.get(name) or reference.FLOORS[name])[-1]
     result = plan(line, method="approximate")
     assert result.method == "approximate"

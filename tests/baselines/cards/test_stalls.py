@@ -5,7 +5,7 @@ import oracle
 from tandem_baselines import load_policy, plan
 from tandem_baselines._cards import Cards
 from tandem_baselines._cards.deck import HERE, NOT_HERE, Card, CardRule, Check
-from tandem_baselines._cards.stalls import _unproved, why_cards_may_stall
+from tandem_baselines._cards.stalls import _restless, _unkept, why_cards_may_stall
 from tandem_env import Line
 
 
@@ -52,14 +52,17 @@ def test_random_cards_stall_exactly_when_we_say_and_never_when_proved_safe(move_
     line = Line([[1, 2, 3], [3, 1, 2]], [1, 0], teamwork=[0, 1, 0], move_time=move_time)
     for _ in range(120):
         cards = [random_card(line, server, random) for server in range(2)]
-        stalled, proved = stalls(line, Cards(line, cards)), _unproved(line, cards) is None
+        stalled, proved = (
+            stalls(line, Cards(line, cards)),
+            not (_restless(line, cards) or _unkept(line, cards)),
+        )
         assert stalled == (why_cards_may_stall(Cards(line, cards)) is not None)
         outcomes.add((stalled, proved))
     assert outcomes == {(True, False), (False, False), (False, True)}
 
 
 def test_a_plans_cards_keep_the_line_moving_from_every_state(monkeypatch):
-    monkeypatch.setattr("tandem_baselines._cards.search._RESTARTS", 3)
+    monkeypatch.setattr("tandem_baselines._cards.by_values._RESTARTS", 3)
     line = Line(
         [[10, 15, 11, 16]], 2, move_time=0.02, teamwork=0.5, uptime=[None, 50, None, None], repair_time=5
     )

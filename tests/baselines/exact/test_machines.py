@@ -144,7 +144,7 @@ def test_fixed_posts_put_people_wherever_they_can_all_work():
 
 @pytest.mark.parametrize("line", [WELDERS, OVEN])
 def test_plans_and_their_files(line, tmp_path, monkeypatch):
-    monkeypatch.setattr("tandem_baselines._cards.search._RESTARTS", 2)
+    monkeypatch.setattr("tandem_baselines._cards.by_values._RESTARTS", 2)
     made = plan(line, method="approximate")
     assert made.throughput >= made.cards_throughput * (1 - 1e-9) > 0.99 * solve(line).throughput
     for name, policy in (

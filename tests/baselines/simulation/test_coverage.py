@@ -74,7 +74,7 @@ def test_a_plans_intervals(monkeypatch):
     line = Line(RATES, 2, uptime=[None, 1000, None], repair_time=100)
     monkeypatch.setattr(planning, "is_quick_to_solve", lambda line: False)
     monkeypatch.setattr(planning, "jobs_to_report", lambda line: 2000)
-    monkeypatch.setattr("tandem_baselines._cards.search._RESTARTS", 1)
+    monkeypatch.setattr("tandem_baselines._cards.by_values._RESTARTS", 1)
     monkeypatch.setattr("tandem_baselines._values.iteration.ROUNDS", 2)
     made = plan(line)
     for policy, (low, high) in ((made.policy, made.interval), (made.cards, made.cards_interval)):

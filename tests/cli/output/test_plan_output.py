@@ -47,7 +47,9 @@ def test_a_plans_figures_and_files(command):
         pytest.approx(faster, abs=2e-3),
         np.argmax(faster) + 1,
     )
-    for path, key in (("c.txt", "cards_throughput"), ("p.json", "throughput")):
+    Path("old.txt").write_text(found["cards"])
+    assert Path("c.txt").read_text().endswith(found["floor"]["cards"])
+    for path, key in (("old.txt", "cards_throughput"), ("p.json", "throughput")):
         again = command(f"evaluate --rates 2,1.5,0;0,1,3 --buffers 1,0 --policy {path} --json")
         assert again["throughput"] == pytest.approx(found[key])
 

@@ -1,0 +1,75 @@
+"""The floor plan on the page, in the terminal and as JSON; and staffing."""
+
+import datetime
+import re
+from pathlib import Path
+
+import pytest
+
+from tandemflex._commands import run
+
+# One worker does five pieces at each station in turn: 30 + 45 + 10 / 5 = 77 s a piece.
+SHEET = "Seconds per piece\nWorker,Cut,Sew\nA,30,45\nbuffer,,3\nWalk (s),5,5"
+
+
+def test_the_page_against_a_closed_form(command):
+    Path("cell.csv").write_text(SHEET)
+    out = command("plan cell.csv --out plan.html --shift 7.5h --target 60 --cv 0")
+    page = Path("plan.html").read_text()
+    for text in (out, page):
+        assert "Keep to fixed posts: the line makes 46.75 jobs per hour" in text
+        assert re.search(
+            r"shift of 7.5 h makes 351 jobs on average, and nine shifts in ten make 3[45]\d to 35\d", text
+        )
+        assert "A piece costs 0.40 walks" in text
+        assert "The target of 60 per hour is missed" in text
+        assert "othing can" not in text
+    for words in ("From cell.csv", str(datetime.date.today().year), "<td>5 s</td>", "takt time 60 s"):
+        assert words in page
+    assert "<td>Cut 30 s, Sew 45 s</td><td>2 s</td><td>0 s</td>" in page
+    assert "0.00138" not in page
+
+
+def test_the_cards_replay(command):
+    line = "--rates 70,55,90,0;0,62,75,48 --buffers 2 --teamwork 0 --unit hour"
+    floor = command(f"plan {line} --cards c.txt --cv 0.2 --target 200/shift --json")["floor"]
+    assert (floor["cv"], floor["target"], floor["shift"]["length"]) == (0.2, 25, 8)
+    assert floor["fixed"]["throughput"] < floor["throughput"] < floor["limit"]
+    flags = "--service gamma --move-service deterministic --no-preempt --move-time"
+    short, long = (
+        command(f"simulate {line} --policy c.txt --cv 0.2 --json {way}")
+        for way in ("--floor", f"{flags} {floor['assumed_move_time']!r}")
+    )
+    assert short == long
+    assert short["throughput"] == pytest.approx(floor["throughput"], rel=0.005)
+    assert command(f"evaluate {line} --policy c.txt --json")["ratio"] > 0.8
+
+
+def test_staffing(command):
+    line = "--rates 2,3;0,1 --buffers 3 --move-time 0.1"
+    found = command(f"staffing {line} --target 1.3 --json")
+    assert [(each["uncovered"], round(each["throughput"], 1)) for each in found["absences"]] == [
+        ([1], 0),
+        ([], 1.1),
+    ]
+    assert (found["fewest"]["crew"]["workers"], found["fewest"]["proved"]) == ([1, 2], True)
+    assert "Searched, not proved" in command(f"staffing {line} --target 1.18")
+    assert "Proved: not even all" in command(f"staffing {line} --target 2")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("plan --shift 7.5h", "--unit"),
+        ("plan minutes.json --shift 8", "has no unit"),
+        ("plan --unit hour --shift 7,5", "such as 7.5h"),
+        ("plan --target 0", "above 0"),
+        ("staffing --target 9/shift", "give --shift"),
+        ("staffing --cv 30", "such as 0.3"),
+        ("simulate --floor --service gamma", "leave it or them out"),
+    ],
+)
+def test_bad_input(arguments, words, capsys, command):
+    Path("minutes.json").write_text('{"rates": [[1, 2]], "buffers": 1, "unit": "minute"}')
+    assert run(arguments.split()) == 1
+    assert words in capsys.readouterr().err
