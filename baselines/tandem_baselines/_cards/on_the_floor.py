@@ -21,10 +21,10 @@ from tandem_env._model import record_of
 
 MOST_LINES = 5
 _WITHIN = 0.01  # of the best throughput found, for the simplest cards
+_OF_THE_GAIN = 0.2  # over the rules of thumb, that simpler cards may give up: `plan`'s can come close
 _LEAST_GAIN = 7e-4  # for a change to be kept, and again for each line that it adds
-_ENTRANTS, _STAGES = 64, 3
-_JOBS_FOR_EACH_PLACE = 6
-_EVENTS_FOR_EACH_PAIR, _MOST_EVENTS = 750_000, 90_000_000  # a pair is a worker and a station
+_ENTRANTS, _STAGES = 48, 3
+_EVENTS_FOR_EACH_PAIR, _MOST_EVENTS = 1_000_000, 100_000_000  # a pair is a worker and a station
 
 
 class FloorSearch(CardSearch):
@@ -36,7 +36,7 @@ class FloorSearch(CardSearch):
         self._budget = effort * events * min(1, 8 / line.n_servers)  # an event takes longer with more workers
         # However long the buffers, the budget must last for three rounds of visits.
         most_jobs = self._budget / (3 * line.n_servers * 250 * line.n_stations)
-        self._jobs = int(max(min(max(250, _JOBS_FOR_EACH_PLACE * count_places(line)), most_jobs), 30))
+        self._jobs = int(max(min(max(250, 6 * count_places(line)), most_jobs), 30))
         super().__init__(line, Effort(12, 8 * line.n_servers, 2 * line.n_servers), seed)
 
     def run(self, tick: Callable[[float], None]) -> list[Card]:
@@ -79,15 +79,17 @@ class FloorSearch(CardSearch):
         entrants, present = self._entrants(now.cards, turn), self._throughput(now.cards, 0)
         for stage in range(_STAGES - 1):
             results = [self._throughput(cards, stage) for cards in entrants]
-            best = [k for k in np.argsort(np.negative(results), kind="stable") if results[k] != present]
-            entrants = [entrants[k] for k in best[: _ENTRANTS // 4 ** (stage + 1)]]
+            ranked = [k for k in np.argsort(np.negative(results), kind="stable") if results[k] != present]
+            entrants = [entrants[k] for k in ranked[: _ENTRANTS // 4 ** (stage + 1)]]
 
-        def merit(entry: Judged) -> float:
-            return entry.throughput * (
-                1 - _LEAST_GAIN * (count_lines(entry.cards[turn]) + (entry is not now))
-            )
+        def merit(entry: Judged, throughput: float) -> float:
+            return throughput * (1 - _LEAST_GAIN * (count_lines(entry.cards[turn]) + (entry is not now)))
 
-        return max([now, *map(self._judged, entrants)], key=merit)
+        def confirmed(entry: Judged) -> float:  # the winner of a race has had luck
+            return merit(entry, (entry.throughput + 3 * self._throughput(entry.cards, _STAGES)) / 4)
+
+        best = max([now, *map(self._judged, entrants)], key=lambda entry: merit(entry, entry.throughput))
+        return now if best is now else max(now, best, key=confirmed)
 
     def _entrants(self, cards: list[Card], turn: int) -> list[list[Card]]:
         """Half are small changes, and the rest have a new rule."""
@@ -105,9 +107,10 @@ class FloorSearch(CardSearch):
         line, self._stream = self._line, self._stream + 1
         measured = partial(self._throughput, stage=_STAGES + 1)
         posts, now = fixed_cards(line), measured(cards)
-        least = max((1 - _WITHIN) * now, measured(stay_policy(line)), measured(fixed_policy(line)))
-        if measured(posts) >= min(least, now) * (1 - _LEAST_GAIN):
+        rival = max(measured(stay_policy(line)), measured(fixed_policy(line)))
+        if measured(posts) >= max((1 - _WITHIN) * now, min(rival, now) * (1 - _LEAST_GAIN)):
             return posts
+        least = now - np.clip(_OF_THE_GAIN * (now - rival), 0, _WITHIN * now)
         cuts = [(turn, card, cut) for turn, card in enumerate(cards) for cut in _shorter(card)]
         cuts.sort(key=lambda entry: -self._throughput(with_card(cards, entry[0], entry[2]), _STAGES))
         for turn, card, cut in cuts:
