@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test bounds lint wheel oldest speed
+.PHONY: demo test bounds lint docs wheel oldest speed
 
 demo: .venv/.agents
 	$(BIN)/tandemflex demo
@@ -19,6 +19,9 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/python .ci/check_rooms.py
+
+docs: .venv/.dev
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --keep-going docs site
 
 wheel: .venv/.dev
 	$(BIN)/python .ci/check_wheel.py

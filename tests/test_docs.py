@@ -57,10 +57,18 @@ print(tandem_agents.score(gymnasium.make("TandemFlex-v0"), model, deterministic=
 
 @pytest.mark.parametrize(
     ("script", "least"),  # a random policy reaches 66%
-    [("single_file_ppo.py solo 1e5", 90), ("torchrl_ppo.py 6e3", 75), ("servers_as_agents.py 4e4", 85)],
+    [
+        ("single_file_ppo.py solo 1e5", 90),
+        ("torchrl_ppo.py 6e3", 75),
+        ("servers_as_agents.py 4e4", 85),
+        ("shared_network.py 6e4", 75),
+        ("true_values.py 6e4 {}/plot.png", 70),
+    ],
 )
-def test_the_recipes_learn(script, least):
-    printed = subprocess.check_output([sys.executable, *script.split()], cwd=ROOT / "examples", text=True)
+def test_the_recipes_learn(script, least, tmp_path):
+    printed = subprocess.check_output(
+        [sys.executable, *script.format(tmp_path).split()], cwd=ROOT / "examples", text=True
+    )
     assert float(re.search(r"([\d.]+)% of the optimum", printed)[1]) > least
 
 

@@ -15,7 +15,16 @@ from tandem_baselines._advice import (
     plan,
     rank_skills,
 )
-from tandem_baselines._exact import ConvergenceError, Evaluation, Solution, evaluate, solve
+from tandem_baselines._exact import (
+    ConvergenceError,
+    Evaluation,
+    Solution,
+    ValueTable,
+    episode_return,
+    evaluate,
+    solve,
+    value_table,
+)
 from tandem_baselines._paper import Figure, Study, random_lines, reproduce
 from tandem_baselines._policies import Policy
 from tandem_baselines._saving import load_policy, save_policy
@@ -49,9 +58,11 @@ __all__ = [
     "Solution",
     "Structure",
     "Study",
+    "ValueTable",
     "additions",
     "critical_skills",
     "cyclic_policy",
+    "episode_return",
     "evaluate",
     "fastest_station_policy",
     "fixed_policy",
@@ -72,6 +83,7 @@ __all__ = [
     "simulate",
     "solve",
     "stay_policy",
+    "value_table",
 ]
 
 if not _TYPE_CHECKING:  # type checkers would take any name for granted

@@ -75,6 +75,7 @@ class TandemFlexFamilyVectorEnv(TandemFlexVectorEnv, gym.vector.VectorEnv[Any, A
 
     @property
     def lines(self) -> tuple[Line, ...]:
+        """Each copy's present line."""
         return tuple(task.line for task in self._batch.tasks)
 
     def _tasks(self) -> Sequence[Task]:

@@ -6,7 +6,13 @@ from tandem_env._model import Line
 
 
 def parallel_env(
-    line: Line | None = None, *, view: str = "line", max_episode_steps: int | None = 1000, **options: Any
+    line: Line | None = None,
+    *,
+    view: str = "line",
+    identity: bool = False,
+    flat: bool = False,
+    max_episode_steps: int | None = 1000,
+    **options: Any,
 ) -> Any:
     """A PettingZoo `ParallelEnv` with the options and dynamics of `TandemFlex-v0`.
 
@@ -17,7 +23,10 @@ def parallel_env(
     Args:
         view: `"line"`, or `"local"`: a server sees only its trained stations, who is at them, and the counts
             on either side of them. The rest of its observation is 0.
+        identity: add a flag for each server, which is 1 for this one, so that one network can serve all.
+        flat: observe one float32 array in place of the dict: the observation, any identity, and the mask.
+            The mask is then in each agent's info too, as `"action_mask"`.
     """
     from tandem_env._envs import ServersEnv
 
-    return ServersEnv(line, view, max_episode_steps, options)
+    return ServersEnv(line, view, max_episode_steps, options, identity, flat)

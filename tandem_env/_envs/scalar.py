@@ -26,36 +26,44 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
     or one station breaks or is repaired.
     Throughput, in jobs per unit of time, is `uniformization_rate` times the mean reward.
 
-    ## Action
+    **Action**
+
     A station for each server, numbered from 1, or 0 to idle. Every action is allowed; a server sent
     where it cannot work does nothing. By `action_mode`:
+
     - `"joint"`: `Discrete((N+1)**M)`, the assignment as a base N+1 number, server 1 most significant.
     - `"per_server"`: `MultiDiscrete([N+1]*M)`.
     - `"auto"` (default): joint up to 4,096 actions, else per server.
 
-    ## Observation
+    **Observation**
+
     The state is N-1 counts: jobs finished at a station and not yet at the next. With move times, each
     server's station follows; then a flag (1 = down) for each station that can break. By `observation_mode`:
+
     - `"features"` (default): float32 in [0, 1]; each count over its highest, then a flag for each
       station that operates (is not blocked, starved or down), each server's station one-hot, and the down
       flags.
     - `"counts"`: `MultiDiscrete`, the state itself.
     - `"index"`: `Discrete`, the state's place in lexicographic order.
 
-    ## Reward
+    **Reward**
+
     - `"departure"` (default): 1.0 when a job leaves the line.
     - `"progress"`: the step's expected completions, weighted by the allocation LP's station prices.
       Every policy has the same long-run average under both.
 
-    ## Start and end
+    **Start and end**
+
     It starts empty and up, with each server at its first trained station, or at `reset(options={"state":
     ...})`. It never terminates; `gym.make` truncates it after `max_episode_steps`, 1,000 by default.
 
-    ## Info
+    **Info**
+
     `"state"` is the state as a tuple. `"action_mask"` is in the form `action_space.sample(mask)` takes.
     With `array_info=True` both are arrays, for libraries that turn them into tensors.
 
-    ## Arguments
+    **Arguments**
+
     The line is one of `line=`, `preset=` (default `"paper"`) or `rates=` with `buffers=`; `buffers=`,
     `teamwork=`, `move_time=`, `uptime=`, `repair_time=`, `machines=` and `automatic=` replace its own.
     `uniformization_rate` asks for a faster tick than the line needs.
@@ -102,6 +110,7 @@ class TandemFlexEnv(RunsTask, gym.Env[Any, Any]):
 
     @property
     def state(self) -> State:
+        """The counts, then any positions, then any down flags."""
         return self._here.state
 
     def reset(

@@ -21,13 +21,28 @@ class ServersEnv(ParallelEnv):  # type: ignore[misc]
 
     metadata = {**TandemFlexEnv.metadata, "name": "tandem_flex_v0"}  # noqa: RUF012
 
-    def __init__(self, line: Any, view: str, max_episode_steps: int | None, options: dict[str, Any]) -> None:
+    _identity = _flat = False  # for pickles that lack them
+
+    def __init__(
+        self,
+        line: Any,
+        view: str,
+        max_episode_steps: int | None,
+        options: dict[str, Any],
+        identity: bool,
+        flat: bool,
+    ) -> None:
         one_of(options.pop("action_mode", "auto"), ("auto", "per_server"), "action_mode for separate servers")
         self._env = env = TandemFlexEnv(line, **{**options, "action_mode": "per_server", "array_info": True})
         self._codec = codec_for_spaces(env.line, env.action_space, env.observation_space)
         self._local = one_of(view, ("line", "local"), "view") == "local"
         if self._local and self._codec.observation_mode == "index":
             raise ValueError("a state's index has no local part; use observation_mode='features' or 'counts'")
+        if not {type(identity), type(flat)} <= {bool, np.bool_}:
+            raise ValueError(f"identity is {shown(identity)} and flat is {shown(flat)}; give True or False")
+        if (identity or flat) and self._codec.observation_mode != "features":
+            raise ValueError("identity and flat add to the features; leave observation_mode out")
+        self._identity, self._flat = identity, flat
         self._horizon = checked_horizon(max_episode_steps)
         self.render_mode, self.state_space = env.render_mode, env.observation_space
         self.possible_agents = [f"server_{number}" for number in range(1, env.line.n_servers + 1)]
@@ -36,12 +51,7 @@ class ServersEnv(ParallelEnv):  # type: ignore[misc]
         self.action_spaces: dict[str, Any] = {
             agent: spaces.Discrete(choices) for agent in self.possible_agents
         }
-        self.observation_spaces = {
-            agent: spaces.Dict(
-                observation=self._codec.observation_space(), action_mask=spaces.Box(0, 1, (choices,), np.int8)
-            )
-            for agent in self.possible_agents
-        }
+        self.observation_spaces = {agent: self._space(choices) for agent in self.possible_agents}
         self._visible = [self._visible_entries(trained) for trained in record_of(env.line).rates > 0]
         self._steps, self._seen = 0, env.reset()[0]
 
@@ -94,16 +104,31 @@ class ServersEnv(ParallelEnv):  # type: ignore[misc]
     def close(self) -> None:
         self._env.close()
 
+    def _space(self, choices: int) -> Any:
+        own: Any = self._codec.observation_space()
+        if self._identity or self._flat:
+            size = own.shape[0] + self.line.n_servers * self._identity + choices * self._flat
+            own = spaces.Box(0, 1, (size,), np.float32)
+        return (
+            own
+            if self._flat
+            else spaces.Dict(observation=own, action_mask=spaces.Box(0, 1, (choices,), np.int8))
+        )
+
     def _report(self, seen: Any, info: dict[str, Any]) -> tuple[Any, Any]:
-        self._seen = seen
-        observations = {
-            agent: {
-                "observation": self._part(server, np.asarray(seen)[None])[0],
-                "action_mask": info["action_mask"][server],
-            }
-            for server, agent in enumerate(self.agents)
-        }
-        return observations, {agent: {} for agent in self.agents}
+        self._seen, observations, infos = seen, dict[str, Any](), {}
+        for server, (agent, mask) in enumerate(zip(self.agents, info["action_mask"], strict=True)):
+            own = self._whole(server, np.asarray(seen)[None], mask[None])[0]
+            observations[agent] = own if self._flat else {"observation": own, "action_mask": mask}
+            infos[agent] = {"action_mask": mask} if self._flat else {}
+        return observations, infos
+
+    def _whole(self, server: int, seen: Array, masks: Array) -> Array:
+        parts = [self._part(server, seen)]
+        if self._identity:
+            parts.append(np.eye(self.line.n_servers, dtype=np.float32)[[server] * len(seen)])
+        parts += [masks] * self._flat
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1, dtype=np.float32)
 
     def _part(self, server: int, seen: Array) -> Array:
         if not self._local:
@@ -125,5 +150,5 @@ class ServersEnv(ParallelEnv):  # type: ignore[misc]
 
 def server_observations(env: ServersEnv, server: int, states: Array, operating: Array) -> tuple[Array, Array]:
     """What one server sees in a batch of states, and its masks."""
-    seen = env._part(server, env._codec.observations(states, operating))
-    return seen, env._codec.masks(operating)[:, server].astype(np.int8)
+    masks = env._codec.masks(operating)[:, server].astype(np.int8)
+    return env._whole(server, env._codec.observations(states, operating), masks), masks

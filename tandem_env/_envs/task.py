@@ -142,6 +142,7 @@ class RunsTask:
 
     @property
     def line(self) -> Any:
+        """The `Line`. Copies of a family give a tuple, with each one's."""
         tasks = self._tasks()
         return self._task.line if tasks is None else tuple(task.line for task in tasks)
 
@@ -151,6 +152,7 @@ class RunsTask:
 
     @property
     def uniformization_rate(self) -> Any:
+        """Steps per unit of time. Copies of a family give an array, with each one's."""
         tasks = self._tasks()
         return self._task.tick_rate if tasks is None else np.array([task.tick_rate for task in tasks])
 

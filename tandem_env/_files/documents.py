@@ -51,15 +51,15 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def header(kind: str, *lines: Line | Family) -> dict[str, Any]:
     """What every document that we write starts with, given the lines in it.
 
-    Version 2 adds frictions, units and families, and version 3 machines. A document stays at the lowest that
-    holds it, so that earlier releases read it.
+    Version 2 adds frictions, units and families, and version 3 machines and validation lines. A document
+    stays at the lowest that holds it, so that earlier releases read it.
     """
     return {"format": f"tandem-flex-{kind}", "version": max(map(_version_for, lines), default=1)}
 
 
 def _version_for(subject: Line | Family) -> int:
     if isinstance(subject, Family):
-        return 3 if family_shape(subject).machines else 2
+        return 3 if family_shape(subject).machines or subject.validation else 2
     return 3 if subject.has_machines else 2 if subject.has_frictions or subject.unit else 1
 
 

@@ -79,6 +79,7 @@ class Family:
         machines: one number, or a range (low, high) of whole numbers from which each station draws.
         automatic: the chance that a station is automatic. One stays manual. Its machines share a drawn rate.
         held_out: how many lines to keep for scoring. They depend on `seed`, and `draw` never gives one.
+        validation: how many more to set apart, for choosing settings or a checkpoint.
     """
 
     _arguments: tuple[tuple[str, Any], ...]
@@ -99,6 +100,7 @@ class Family:
         automatic: float = 0.0,
         held_out: int = 200,
         seed: int = 0,
+        validation: int = 0,
     ) -> None:
         servers = whole_number(servers, "servers", 1, MAX_SERVERS)
         plain = Line(np.ones((servers, whole_number(stations, "stations", 2, MAX_STATIONS))), buffers)
@@ -128,35 +130,51 @@ class Family:
         )
         if _chance(automatic, "automatic") or max(counts) > 1:  # other families stay as they were released
             arguments |= {"machines": counts, "automatic": float(automatic)}
+        if count := whole_number(validation, "validation", most=100_000):
+            arguments["validation"] = count
         object.__setattr__(self, "_arguments", tuple(arguments.items()))
 
     @classmethod
-    def of(cls, lines: Sequence[Line], held_out: int | Sequence[Line] | None = None) -> Self:
+    def of(
+        cls,
+        lines: Sequence[Line],
+        held_out: int | Sequence[Line] | None = None,
+        validation: int | Sequence[Line] = 0,
+    ) -> Self:
         """A family of your own lines, of one shape.
 
         `held_out` is other lines, or how many of the last to keep for scoring; by default a fifth.
+        `validation` is the same, among those that are then left.
         """
-        given = list(dict.fromkeys(map(checked_line, as_list(lines, "lines", "[line, other]"))))
-        held: Any = max(len(given) // 5, int(len(given) > 1)) if held_out is None else held_out
-        if is_number(held):
-            held = given[len(given) - whole_number(held, "held_out", most=len(given)) :]
-        held = tuple(map(checked_line, as_list(held, "held_out", "[line, other], or a number")))
-        trained = tuple(line for line in given if line not in held)
+        given = tuple(dict.fromkeys(map(checked_line, as_list(lines, "lines", "[line, other]"))))
+        usual = max(len(given) // 5, int(len(given) > 1))
+        given, held = _set_apart(given, usual if held_out is None else held_out, "held_out")
+        trained, checked = _set_apart(given, validation, "validation")
         if not trained:
             raise ValueError("no line is left to train on; give more lines, or hold fewer out")
-        family = cls.__new__(cls)
-        object.__setattr__(family, "_arguments", (("lines", trained), ("held_out", held)))
-        for line in (*trained, *held):
+        if set(checked) & set(held):
+            raise ValueError("a validation line is held out too; keep it in one of the two")
+        family, parts = cls.__new__(cls), (("lines", trained), ("held_out", held), ("validation", checked))
+        object.__setattr__(family, "_arguments", parts if checked else parts[:2])
+        for line in (*trained, *held, *checked):
             family._shape.check(line)
         return family
 
     @cached_property
     def held_out(self) -> tuple[Line, ...]:
         """The lines that `score` uses."""
+        return self._apart("held_out", 1)
+
+    @cached_property
+    def validation(self) -> tuple[Line, ...]:
+        """The lines that `score(..., split="validation")` uses. They are neither drawn nor held out."""
+        return self._apart("validation", 2)
+
+    def _apart(self, name: str, stream: int) -> tuple[Line, ...]:
         given = self._given
         if "lines" in given:
-            return tuple(given["held_out"])
-        return tuple(self._drawn([1, given["seed"], number]) for number in range(given["held_out"]))
+            return tuple(given.get(name, ()))
+        return tuple(self._drawn([stream, given["seed"], number]) for number in range(given.get(name, 0)))
 
     def draw(self, seed: int) -> Line:
         """A line to train on."""
@@ -179,7 +197,7 @@ class Family:
     def _shape(self) -> Shape:
         given = self._given
         if "lines" in given:
-            shapes = [shape_of(line) for line in (*given["lines"], *given["held_out"])]
+            shapes = [shape_of(line) for line in (*given["lines"], *self.held_out, *self.validation)]
             frictions, machines = any(own.frictions for own in shapes), any(own.machines for own in shapes)
             return shapes[0]._replace(frictions=frictions, machines=machines)
         moves = given["move_time"][0] > 0
@@ -242,7 +260,16 @@ def family_from(fields: Mapping[str, Any]) -> Family:
     given = dict(fields.get("_arguments", fields))
     if "lines" not in given:
         return Family(**given)
-    return Family.of(*([Line(**line) for line in given[part]] for part in ("lines", "held_out")))
+    return Family.of(
+        *([Line(**line) for line in given.get(part, ())] for part in ("lines", "held_out", "validation"))
+    )
+
+
+def _set_apart(lines: tuple[Line, ...], which: Any, what: str) -> tuple[tuple[Line, ...], tuple[Line, ...]]:
+    if is_number(which):
+        which = lines[len(lines) - whole_number(which, what, most=len(lines)) :]
+    apart = tuple(map(checked_line, as_list(which, what, "[line, other], or a number")))
+    return tuple(line for line in lines if line not in apart), apart
 
 
 def _checked_range(value: Any, what: str) -> tuple[float, float] | None:

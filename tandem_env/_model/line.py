@@ -100,10 +100,12 @@ class Line:
 
     @property
     def n_servers(self) -> int:
+        """The rows of `rates`."""
         return len(self.rates)
 
     @property
     def n_stations(self) -> int:
+        """The columns of `rates`."""
         return len(self.rates[0])
 
     @cached_property
@@ -113,6 +115,7 @@ class Line:
 
     @cached_property
     def has_frictions(self) -> bool:
+        """Whether teamwork is limited, moves take time, or a station can break."""
         return min(self.teamwork) < 1 or self.move_time[0] > 0 or any(self.uptime)
 
     @cached_property

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tandem_agents._benchmark.learners import Learner, recipe
 from tandem_agents._benchmark.runs import Record
-from tandem_agents._benchmark.suites import stored_subject
+from tandem_agents._learning import stored_subject
 from tandem_env._files import (
     checked_document,
     checksum,

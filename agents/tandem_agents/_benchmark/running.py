@@ -11,8 +11,8 @@ from tandem_agents._benchmark.leaderboard import Benchmark, summarize, write_sum
 from tandem_agents._benchmark.learners import FromFile, as_learner, recipe
 from tandem_agents._benchmark.records import check_names, is_saved, read_records, save_record
 from tandem_agents._benchmark.runs import Record, line_record, run_record
-from tandem_agents._benchmark.suites import DEFINITIONS, SUITES, subject_fields
-from tandem_agents._learning import require_torch, takes
+from tandem_agents._benchmark.suites import DEFINITIONS, SUITES
+from tandem_agents._learning import require_torch, subject_fields, takes
 from tandem_env import PRESETS, Family, Line, load_line, preset
 from tandem_env._files import PathLike, check_destination, ready_folder
 from tandem_env._model import checked_line
@@ -36,8 +36,8 @@ def benchmark(
     """Train every learner on every line with every seed, and score each final policy.
 
     Args:
-        lines: preset names, line files, `Line`s or `Family`s, or a dict from labels to the last two.
-        learners: names that `train` takes, `Learner`s, or your own `function(line, seed)`.
+        lines: preset names, line files, lines or families, or a dict from labels to the last two.
+        learners: names that `train` takes, `Learner` objects, or your own `function(line, seed)`.
         seeds: a list, or how many from 0.
         suite: one of `SUITES`, instead of `lines`. A learner sits out those lines that are too large for it.
         out: the folder. Runs that it holds are not repeated, and the result covers them all.

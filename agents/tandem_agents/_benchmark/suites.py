@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from tandem_agents._benchmark.runs import Record
+from tandem_agents._learning import stored_subject
 from tandem_env import Family, Line, preset
-from tandem_env._model import example_line, family_fields, family_from, line_fields
-from tandem_env._sheets import stored_line
 
 
 class Suite(NamedTuple):
@@ -28,16 +27,6 @@ DEFINITIONS = {
     "unseen": Suite(1, {"unseen-2x4": Family(2, 4, 1, held_out=200), "unseen-3x5": _FLOORS}),
 }
 SUITES = tuple(DEFINITIONS)
-
-
-def subject_fields(subject: Line | Family) -> Record:
-    """What a record says of its line or family."""
-    family = {"family": family_fields(subject)} if isinstance(subject, Family) else {}
-    return {"line": line_fields(example_line(subject)), **family}
-
-
-def stored_subject(record: Record) -> Line | Family:
-    return family_from(record["family"]) if "family" in record else stored_line(record["line"])
 
 
 def suites_among(records: Sequence[Record]) -> tuple[str, ...]:

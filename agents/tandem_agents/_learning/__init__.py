@@ -2,7 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-from tandem_agents._learning.agent import Agent, load_agent, ready_agent_folder, versions
+from tandem_agents._learning.agent import (
+    Agent,
+    load_agent,
+    ready_agent_folder,
+    stored_subject,
+    subject_fields,
+    versions,
+)
 from tandem_agents._learning.model_rules import action_chances, greedy_actions, is_sb3, takes_masks
 from tandem_agents._learning.settings import ALGORITHMS, Settings, parse_settings, settings_for
 from tandem_agents._learning.training import require_torch, takes, train
@@ -33,6 +40,8 @@ __all__ = [
     "require_torch",
     "restore_model",
     "settings_for",
+    "stored_subject",
+    "subject_fields",
     "takes",
     "takes_masks",
     "train",

@@ -5,6 +5,7 @@ import io
 import re
 import zipfile
 import zlib
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import metadata
@@ -41,6 +42,7 @@ _WEIGHTS_NAME = re.compile(r"weights-[0-9a-f]{12}\.npz")
 _MAX_DESCRIPTION_BYTES = 2**21
 _MAX_WEIGHTS_BYTES = 2**30
 _CHECKED_KEYS = ("line", "algo", "seed", "settings")
+History = tuple[tuple[Line | Family, int], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,7 @@ class Agent:
         model: the Stable-Baselines3 model, or `None` for the tabular learner.
         family: the `Family` that it was trained on, if any. `line` and `policy` are then for one of its
             lines, and `as_policy(line, agent)` gives the policy for any other.
+        history: if it continued from another agent, the line or family and the steps of each earlier run.
     """
 
     line: Line
@@ -61,6 +64,7 @@ class Agent:
     policy: Policy = field(repr=False)
     model: Any = field(repr=False)
     family: Family | None = None
+    history: History = ()
 
     def predict(self, observation: Any, *args: Any, **kwargs: Any) -> tuple[Array, None]:
         """The greedy action, as `Policy.predict` gives it. It works out its own mask."""
@@ -72,33 +76,44 @@ class Agent:
         """Write the agent. One that was there stays whole until this one is."""
         folder = ready_agent_folder(folder)
         packed = io.BytesIO()
-        np.savez(packed, **self._arrays())  # type: ignore[arg-type]
+        np.savez(packed, **arrays_of(self))  # type: ignore[arg-type]
+        earlier = [{**subject_fields(subject), "steps": steps} for subject, steps in self.history]
         described = {
-            "line": line_fields(self.line),
+            **subject_fields(self.family or self.line),
             "algo": self.algo,
             "seed": self.seed,
             "settings": dataclasses.asdict(self.settings),
-            **({"family": family_fields(self.family)} if self.family else {}),
+            **({"history": earlier} if earlier else {}),
         }
         digest = checksum(described, packed.getvalue())
         weights = folder / f"weights-{digest[:12]}.npz"
         with replacing(weights, is_ours=True) as scratch:
             scratch.write_bytes(packed.getvalue())
         extra = {"weights": weights.name, "sha256": digest, "versions": versions()}
-        write_json(
-            folder / "agent.json",
-            {**header("agent", self.family or self.line), **described, **extra},
-        )
+        stamp = header("agent", self.family or self.line) | ({"version": 3} if earlier else {})
+        write_json(folder / "agent.json", {**stamp, **described, **extra})
         for old in folder.iterdir():
             if _WEIGHTS_NAME.fullmatch(old.name) and old != weights:
                 old.unlink()
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy keeps what `save` keeps: the weights, and not the optimizer's memory."""
-        return agent_from, (self.family or self.line, self.algo, self.seed, self.settings, self._arrays())
+        subject = self.family or self.line
+        return agent_from, (subject, self.algo, self.seed, self.settings, arrays_of(self), self.history)
 
-    def _arrays(self) -> dict[str, Array]:
-        return {"assignments": tabulate(self.policy)} if self.model is None else weights_of(self.model)
+
+def arrays_of(agent: Agent) -> dict[str, Array]:
+    return {"assignments": tabulate(agent.policy)} if agent.model is None else weights_of(agent.model)
+
+
+def subject_fields(subject: Line | Family) -> dict[str, Any]:
+    """What a file says of a line or a family."""
+    family = {"family": family_fields(subject)} if isinstance(subject, Family) else {}
+    return {"line": line_fields(example_line(subject)), **family}
+
+
+def stored_subject(fields: Mapping[str, Any]) -> Line | Family:
+    return family_from(fields["family"]) if "family" in fields else stored_line(fields["line"])
 
 
 def ready_agent_folder(path: PathLike) -> Path:
@@ -119,14 +134,16 @@ def load_agent(folder: PathLike) -> Agent:
         packed = read_bytes(weights, _MAX_WEIGHTS_BYTES)
     with naming(folder):
         if (
-            checksum({key: saved[key] for key in (*_CHECKED_KEYS, "family") if key in saved}, packed)
+            checksum(
+                {key: saved[key] for key in (*_CHECKED_KEYS, "family", "history") if key in saved}, packed
+            )
             != saved["sha256"]
         ):
             raise ValueError("is damaged: its files do not match their checksum; restore it or train again")
-        line = family_from(saved["family"]) if "family" in saved else stored_line(saved["line"])
-        algo = saved["algo"]
-        settings = settings_for(line, algo, **saved["settings"])
-        return agent_from(line, algo, saved["seed"], settings, _arrays_in(packed))
+        subject, algo = stored_subject(saved), saved["algo"]
+        settings = settings_for(subject, algo, **saved["settings"])
+        history = tuple((stored_subject(run), run["steps"]) for run in saved.get("history", ()))
+        return agent_from(subject, algo, saved["seed"], settings, _arrays_in(packed), history)
 
 
 def _arrays_in(packed: bytes) -> dict[str, Array]:
@@ -137,22 +154,16 @@ def _arrays_in(packed: bytes) -> dict[str, Array]:
 
 
 @pickled_part
-def agent_from(subject: Line | Family, algo: str, seed: int, settings: Settings, source: Any) -> Agent:
+def agent_from(
+    subject: Line | Family, algo: str, seed: int, settings: Settings, source: Any, history: History = ()
+) -> Agent:
     """From a model, or from the arrays that `save` writes."""
-    line = example_line(subject)
+    line, family = example_line(subject), subject if isinstance(subject, Family) else None
     if algo == "tabular":
         table = checked_table(line, source.get("assignments", np.empty(0)))
-        return Agent(line, algo, seed, settings, Policy(line, LearnedTable(line, table)), None)
+        return Agent(line, algo, seed, settings, Policy(line, LearnedTable(line, table)), None, None, history)
     rule = NetworkRule(subject, algo, settings, source, line)
-    return Agent(
-        line,
-        algo,
-        seed,
-        settings,
-        Policy(line, rule),
-        rule.model,
-        subject if isinstance(subject, Family) else None,
-    )
+    return Agent(line, algo, seed, settings, Policy(line, rule), rule.model, family, history)
 
 
 def versions() -> dict[str, str]:

@@ -114,24 +114,35 @@ def _episode_on_a_line(line: Line) -> int:
 def restore_model(subject: Line | Family, algo: str, settings: Settings, weights: dict[str, Array]) -> Any:
     with OwnStreams():
         model = build_model(subject, algo, settings, None)
-    if {name: array.shape for name, array in weights.items()} != {
-        name: tuple(tensor.shape) for name, tensor in model.policy.state_dict().items()
-    }:
-        raise ValueError("is damaged: its weights do not fit its settings; restore it or train again")
-    model.policy.load_state_dict({name: torch.from_numpy(array) for name, array in weights.items()})
+    _load(model, weights, "is damaged: its weights do not fit its settings; restore it or train again")
     if algo == "dqn":
         model.exploration_rate = settings.exploration
     return model
 
 
+def _load(model: Any, weights: dict[str, Array], misfit: str) -> None:
+    shapes = {name: tuple(tensor.shape) for name, tensor in model.policy.state_dict().items()}
+    if {name: array.shape for name, array in weights.items()} != shapes:
+        raise ValueError(misfit)
+    model.policy.load_state_dict({name: torch.from_numpy(array) for name, array in weights.items()})
+
+
 def trained_model(
-    subject: Line | Family, algo: str, settings: Settings, seed: int, watchers: Watchers
+    subject: Line | Family, algo: str, settings: Settings, seed: int, watchers: Watchers, start: Any
 ) -> Any:
-    """`watchers.progress` gets the steps done and the model, between updates."""
+    """`watchers.progress` gets the steps done and the model, between updates. `start` is weights, if any."""
     given = watchers.callback if isinstance(watchers.callback, list | tuple) else [watchers.callback]
     callbacks = [each if isinstance(each, BaseCallback) else ConvertCallback(each) for each in given if each]
     with OwnStreams() as streams:
         model = build_model(subject, algo, settings, seed)
+        if start:
+            _load(
+                model,
+                start,
+                "with these frictions the learner has another network than the agent; train a new one",
+            )
+            if algo == "dqn":  # it would begin by acting at random
+                model.exploration_schedule = FallingRate(settings.exploration, 1.0)
         if watchers.tensorboard_log is None:
             model.set_logger(Logger(None, []))  # the default one makes a folder for every run
         else:

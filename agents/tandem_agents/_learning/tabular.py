@@ -17,6 +17,7 @@ from tandem_env._support import Array, compilable, compiled
 
 MAX_TABLE = 100_000_000
 _STEPS_PER_CALL = 2_000_000
+_VISITS_TO_UNSEAT = 2000  # a saved agent has actions and no values, so its choice stands this long
 _RESTART_EVERY = 2**12  # from a random state, so that states which good play avoids are learned too
 
 
@@ -42,10 +43,11 @@ class _Lesson(NamedTuple):
     exploration: float
     gamma: float
     memory: float
+    patience: int
 
 
 class TabularLearner:
-    def __init__(self, line: Line, settings: Settings, seed: int) -> None:
+    def __init__(self, line: Line, settings: Settings, seed: int, start: Array | None = None) -> None:
         task = Task(line, action_mode="joint", observation_mode="index", reward=settings.reward)
         if line.n_states * task.codec.joint_actions > MAX_TABLE:
             raise TooLargeError(
@@ -70,6 +72,10 @@ class TabularLearner:
             firsts[:-1].copy(),
             np.zeros(line.n_states),
         )
+        self._patience = 0 if start is None else _VISITS_TO_UNSEAT
+        if start is not None:
+            (entries,) = np.nonzero((assignments == start[states]).all(axis=1))
+            self._table.greedy[states[entries]] = entries
         self._world = _World(
             list_ticks(task, seen, states, assignments), line.n_stations if task.pays_departures else -1
         )
@@ -82,7 +88,9 @@ class TabularLearner:
         for done in range(0, settings.steps, chunk):
             yield done
             rate = settings.learning_rate * self._fall ** (done / settings.steps)
-            lesson = _Lesson(min(chunk, settings.steps - done), rate, settings.exploration, *self._manner)
+            lesson = _Lesson(
+                min(chunk, settings.steps - done), rate, settings.exploration, *self._manner, self._patience
+            )
             average = _learn(self._world, self._table, lesson, average, self._random)
 
     def table(self) -> Array:
@@ -95,7 +103,7 @@ def _learn(
     world: _World, table: _Table, lesson: _Lesson, average: float, random: np.random.Generator
 ) -> float:
     firsts, _, values, visits, greedy, rivals = table
-    steps, rate, exploration, gamma, memory = lesson
+    steps, rate, exploration, gamma, memory, patience = lesson
     state = 0
     for step in range(steps):
         if step % _RESTART_EVERY == 0:
@@ -111,7 +119,7 @@ def _learn(
         average += change / len(values)
         if entry != best:
             rivals[state] = max(rivals[state], values[entry])
-        if values[best] < rivals[state]:
+        if values[best] < rivals[state] and visits[best] >= patience:
             greedy[state], rivals[state] = _best_two(values, first, last, best)
         state = following
     return average

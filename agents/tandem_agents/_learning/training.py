@@ -3,10 +3,11 @@
 import copy
 import dataclasses
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
-from tandem_agents._learning.agent import Agent, agent_from
+from tandem_agents._learning.agent import Agent, History, agent_from
 from tandem_agents._learning.agent_rules import LearnedTable, NetworkRule, weights_of
+from tandem_agents._learning.continuing import agent_to_continue, first_arrays, inherited
 from tandem_agents._learning.settings import Settings, Watchers, settings_for
 from tandem_agents._learning.tabular import TabularLearner
 from tandem_baselines import Policy
@@ -21,15 +22,23 @@ _MOST_WORTH_A_TABLE = 10_000_000
 _Progress = Callable[[int, int, Policy], None]
 
 
+class _Unsaid(str):
+    """A default that can be told from the same word given."""
+
+
+_USUAL = _Unsaid("maskable_ppo")
+
+
 @safe_interrupts()
 def train(
     line: Line | Family,
-    algo: str = "maskable_ppo",
+    algo: str = _USUAL,
     seed: int = 0,
     *,
     progress: _Progress | None = None,
     callback: Any = None,
     tensorboard_log: PathLike | None = None,
+    start_from: Agent | PathLike | None = None,
     **settings: Any,
 ) -> Agent:
     """Train `"maskable_ppo"`, `"ppo"`, `"a2c"`, `"dqn"` or `"tabular"` on one core.
@@ -40,9 +49,16 @@ def train(
         line: a `Line`, or a `Family` for one network that serves all its lines.
         callback, tensorboard_log: Stable-Baselines3 callbacks, and a folder for its TensorBoard logs.
         progress: called between updates with the steps done, the steps planned and a snapshot of the policy.
+        start_from: an `Agent` to continue from, or its folder. It is left as it is, and gives the `algo`.
         settings: `steps=`, `reward=` or any other field of `Settings`.
     """
-    chosen = settings_for(line, algo, **settings)
+    start, history = None, cast(History, ())
+    if start_from is not None:
+        earlier = agent_to_continue(start_from)
+        algo = earlier.algo if algo is _USUAL else algo
+        settings, start = inherited(earlier, line, algo, settings), first_arrays(earlier, line)
+        history = (*earlier.history, (earlier.family or earlier.line, earlier.settings.steps))
+    chosen, algo = settings_for(line, algo, **settings), str(algo)
     seed = whole_number(seed, "the seed", most=2**32 - 1)
 
     if algo == "tabular":
@@ -50,20 +66,21 @@ def train(
             raise ValueError(
                 "the tabular learner takes no family, callback or tensorboard_log; use maskable_ppo"
             )
-        source = _trained_table(line, chosen, seed, progress)
+        source = _trained_table(line, chosen, seed, progress, start)
     else:
-        source = _trained_network(line, algo, chosen, seed, Watchers(progress, callback, tensorboard_log))
-    taken = min(
-        getattr(source, "num_timesteps", chosen.steps), chosen.steps
-    )  # a callback may have stopped it
-    agent = agent_from(line, algo, seed, dataclasses.replace(chosen, steps=max(taken, 1)), source)
+        source = _trained_network(
+            line, algo, chosen, seed, Watchers(progress, callback, tensorboard_log), start
+        )
+    # A callback may have stopped it.
+    taken = min(getattr(source, "num_timesteps", chosen.steps), chosen.steps)
+    agent = agent_from(line, algo, seed, dataclasses.replace(chosen, steps=max(taken, 1)), source, history)
     if progress:
         progress(taken, chosen.steps, copy.deepcopy(agent.policy))
     return agent
 
 
-def _trained_table(line: Line, settings: Settings, seed: int, progress: _Progress | None) -> Any:
-    learner = TabularLearner(line, settings, seed)
+def _trained_table(line: Line, settings: Settings, seed: int, progress: _Progress | None, start: Any) -> Any:
+    learner = TabularLearner(line, settings, seed, start and start["assignments"])
     for done in learner.lessons():
         if progress:
             progress(done, settings.steps, Policy(line, LearnedTable(line, learner.table())))
@@ -71,7 +88,7 @@ def _trained_table(line: Line, settings: Settings, seed: int, progress: _Progres
 
 
 def _trained_network(
-    subject: Line | Family, algo: str, settings: Settings, seed: int, watchers: Watchers
+    subject: Line | Family, algo: str, settings: Settings, seed: int, watchers: Watchers, start: Any
 ) -> Any:
     from tandem_agents._learning import trained_model
 
@@ -81,7 +98,9 @@ def _trained_network(
         rule = NetworkRule(subject, algo, settings, weights_of(model), line)
         progress(done, settings.steps, Policy(line, rule))
 
-    return trained_model(subject, algo, settings, seed, watchers._replace(progress=progress and report))
+    return trained_model(
+        subject, algo, settings, seed, watchers._replace(progress=progress and report), start
+    )
 
 
 def takes(algo: str, subject: Line | Family) -> bool:

@@ -78,6 +78,7 @@ class TandemFlexVecEnv(RunsTask, VecEnv):
         return observations, rewards.astype(np.float32), over, infos
 
     def action_masks(self) -> Array:
+        """A flat mask for each copy, as sb3-contrib takes it."""
         return self._batch.masks().reshape(self.num_envs, -1)
 
     def get_images(self) -> Sequence[Array | None]:

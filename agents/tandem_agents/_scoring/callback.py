@@ -17,6 +17,8 @@ class ScoreCallback(BaseCallback):
     if `learn` does.
     """
 
+    _split = "held_out"  # for pickles that lack it
+
     def __init__(
         self,
         every: int = 10_000,
@@ -25,13 +27,14 @@ class ScoreCallback(BaseCallback):
         deterministic: bool = True,
         use_masking: bool | None = None,
         vouch: bool = False,
+        split: str = "held_out",
     ) -> None:
         super().__init__()
         self.history: list[tuple[int, Score]] = []
         self._every = whole_number(every, "every", 1)
         self._env, self._deterministic = env, deterministic
         self._use_masking, self._vouch = use_masking, vouch
-        self._due = 0
+        self._due, self._split = 0, split
 
     def _on_training_start(self) -> None:
         self._record()  # so that a line or wrapper that cannot be scored fails at once
@@ -48,7 +51,12 @@ class ScoreCallback(BaseCallback):
         env = self.training_env if self._env is None else self._env
         masking = self.locals.get("use_masking") if self._use_masking is None else self._use_masking
         result = score(
-            env, self.model, deterministic=self._deterministic, use_masking=masking, vouch=self._vouch
+            env,
+            self.model,
+            deterministic=self._deterministic,
+            use_masking=masking,
+            vouch=self._vouch,
+            split=self._split,
         )
         steps = self.model.num_timesteps
         self.history.append((steps, result))

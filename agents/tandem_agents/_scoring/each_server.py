@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from tandem_agents._learning import is_sb3
+from tandem_agents._learning import Agent, is_sb3
 from tandem_agents._scoring.answers import ModelAnswers
 from tandem_agents._scoring.model_checks import check_servers_model, whole_agent
 from tandem_agents._scoring.modules import ModuleAnswers, is_module
 from tandem_agents._scoring.one_by_one import asking_batch, asking_function
+from tandem_baselines import Policy
 from tandem_env._process import likeliest
 from tandem_env._support import Array, shown
 
@@ -26,10 +27,17 @@ class EachServer:
         names = env.possible_agents
         if isinstance(agents, Mapping) and set(agents) == set(names):
             agents = [agents[name] for name in names]
+        if not isinstance(agents, Mapping | list | tuple | Agent | Policy):
+            agents = [whole_agent(agents)] * len(names)
         if not isinstance(agents, list | tuple) or len(agents) != len(names):
-            raise ValueError(f"give a policy for each of {names}, as a dict or a list")
+            raise ValueError(
+                f"give a policy for each of {names}, as a dict or a list, or one network for all"
+            )
         self._env, self._greedy = env, bool(deterministic)
-        space = env.action_space(names[0])
+        space, self._has_dicts = (
+            env.action_space(names[0]),
+            isinstance(env.observation_space(names[0]), spaces.Dict),
+        )
         agents = [whole_agent(agent) for agent in agents]
         for name, agent in zip(names, agents, strict=True):
             if is_sb3(agent):
@@ -51,9 +59,8 @@ class EachServer:
         )
 
         def answer(row: int) -> Array:
-            given = self._askers[server](
-                {"observation": seen[row].copy(), "action_mask": masks[row].copy()}, masks[row] > 0
-            )
+            own = {"observation": seen[row].copy(), "action_mask": masks[row].copy()}
+            given = self._askers[server](own if self._has_dicts else own["observation"], masks[row] > 0)
             return _as_chances(given, masks.shape[1], server)
 
         answers = np.array([answer(row) for row in firsts])
@@ -81,7 +88,7 @@ def _asker(agent: Any, space: Any, randomized: bool, use_masking: bool | None) -
         raise ValueError(
             f"{shown(agent)} is not a policy; pass a function from a server's observation to its action"
         )
-    return lambda seen, mask: ask(seen["observation"], mask)
+    return lambda seen, mask: ask(seen["observation"] if isinstance(seen, dict) else seen, mask)
 
 
 def _as_chances(answer: Any, count: int, server: int) -> Array:

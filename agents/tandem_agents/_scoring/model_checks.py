@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from tandem_agents._learning import Agent, is_sb3, takes_masks
 from tandem_agents._scoring.view import View
@@ -40,7 +41,8 @@ def check_unseen(lines: Sequence[Line], agent: Any) -> None:
         with suppress(ValueError):
             trained = View(agent.get_env(), vouch=True)
             subject = trained.family or trained.line
-    known = set(training_lines(subject)) if isinstance(subject, Family) else {subject}
+    subjects = [subject, *(own for own, _ in (agent.history if isinstance(agent, Agent) else ()))]
+    known = {line for own in subjects for line in (training_lines(own) if isinstance(own, Family) else [own])}
     if count := sum(line in known for line in lines):
         raise ValueError(
             f"the agent was trained on {count} of the lines that this family holds out; "
@@ -75,14 +77,15 @@ def check_model(view: View, model: Any, vouch: bool) -> None:
 
 def check_servers_model(seen: Any, actions: Any, model: Any, vouch: bool) -> None:
     """The same for one server of `parallel_env`, which has no wrappers. `seen` is its observation space."""
-    if model.observation_space not in (seen, seen["observation"]) or model.action_space != actions:
+    array = seen["observation"] if isinstance(seen, spaces.Dict) else seen
+    if model.observation_space not in (seen, array) or model.action_space != actions:
         raise ValueError(
             f"the model takes {model.observation_space} and gives {model.action_space}, but a server has "
-            f"{seen['observation']} and {actions}; pass the environment that it was trained on"
+            f"{array} and {actions}; pass the environment that it was trained on"
         )
     _check_memoryless(model)
     last = model._last_obs.get("observation") if isinstance(model._last_obs, dict) else model._last_obs
-    is_raw = last is None or all(seen["observation"].contains(each) for each in last)
+    is_raw = last is None or all(array.contains(each) for each in last)
     if not vouch and (_normalizers_around(model) or not is_raw):
         raise ValueError(
             "the model was trained under VecNormalize, which this environment lacks; pass a function that "

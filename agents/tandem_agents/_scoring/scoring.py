@@ -20,7 +20,7 @@ from tandem_baselines._policies import decider, for_line, rule_of
 from tandem_env import Family, Line, TandemFlexFamilyEnv
 from tandem_env._process import likeliest
 from tandem_env._spaces import codec_for_spaces
-from tandem_env._support import shown
+from tandem_env._support import one_of, shown
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,12 @@ class FamilyScore:
 
     @property
     def ratio(self) -> float:
+        """The same as `mean`."""
         return self.mean
 
     @property
     def throughput(self) -> float:
+        """The mean over the lines."""
         return float(np.mean([each.throughput for each in self.scores]))
 
 
@@ -57,6 +59,7 @@ def score(
     deterministic: bool | None = None,
     use_masking: bool | None = None,
     vouch: bool = False,
+    split: str = "held_out",
 ) -> Any:
     """Score an agent without sampling. The result is a `Score`, or for a family a `FamilyScore`.
 
@@ -66,22 +69,25 @@ def score(
             Others are refused.
         agent: one of ours, a `Policy`, a Stable-Baselines3 model, a torch module that scores the actions,
             or a function from an observation to an action. To randomize, a function returns the actions'
-            probabilities, as an array, a tensor or a dict. With `parallel_env`, a dict or list with
-            one for each server. Or a function from a `line` to its policy, such as `price_policy`.
+            probabilities, as an array, a tensor or a dict. With `parallel_env`, one for all the servers,
+            or a dict or list with one for each. Or a function from a `line` to its policy, such as
+            `price_policy`.
         deterministic: true scores the likeliest action, false the agent's own randomization. By default
             models are greedy, and functions and policies are taken as they are.
         use_masking: whether the agent chooses under the mask. By default it does if it takes `action_masks`.
         vouch: your word that `env` is right for the agent. Wrappers that we cannot judge are then taken to
             leave observations, actions and dynamics alone, and `env` is not compared with the training one.
+        split: for a family, `"held_out"` or `"validation"`.
     """
+    one_of(split, ("held_out", "validation"), "split")
     if hasattr(env, "possible_agents"):
         return _scored(as_policy(env, agent, deterministic, use_masking=use_masking, vouch=vouch))
     view, agent = _checked_view(env, agent, vouch)
     if view.family is None:
         return _scored(_policy_in(view, agent, deterministic, use_masking))
-    lines = view.family.held_out
+    lines = getattr(view.family, split)
     if not lines:
-        raise ValueError("this family holds out no line to score on; make it with held_out=")
+        raise ValueError(f"this family holds out no line to score on; make it with {split}=")
     scores = tuple(map(_scored, _on_each(view, agent, lines, deterministic, use_masking)))
     ratios = [each.ratio for each in scores]
     return FamilyScore(float(np.mean(ratios)), min(ratios), scores, lines)

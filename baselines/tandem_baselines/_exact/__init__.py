@@ -14,14 +14,17 @@ from tandem_baselines._exact.long_run import occupancy
 from tandem_baselines._exact.many import best_optimum, optimal_throughput, optimum
 from tandem_baselines._exact.solver import ConvergenceError, Solution, solve
 from tandem_baselines._exact.time_use import TimeUse
+from tandem_baselines._exact.value_tables import ValueTable, episode_return, value_table
 
 __all__ = [
     "ConvergenceError",
     "Evaluation",
     "Solution",
     "TimeUse",
+    "ValueTable",
     "best_optimum",
     "compare",
+    "episode_return",
     "evaluate",
     "event_worths",
     "exact_worths",
@@ -32,4 +35,5 @@ __all__ = [
     "stalled_state",
     "state_losses",
     "table_throughput",
+    "value_table",
 ]

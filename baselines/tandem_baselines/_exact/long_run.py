@@ -30,11 +30,16 @@ _MOST_REMEMBERED = 50_000_000
 
 
 def occupancy(
-    space: StateSpace, speeds: Array, tolerance: float = 1e-10, threads: int | None = None
+    space: StateSpace,
+    speeds: Array,
+    tolerance: float = 1e-10,
+    threads: int | None = None,
+    restart: float = 0.0,
 ) -> Array:
-    work, threads = rough_work(space), threads_for(len(space), threads)
+    """With a rate of jumping back to the start, the shares are discounted ones."""
+    work, threads = rough_work(space), 1 if restart else threads_for(len(space), threads)
     if work > _CHEAP_WORK:
-        chain = chain_of(space.successors, speeds)
+        chain = _restarting(space, speeds, restart) if restart else chain_of(space.successors, speeds)
         classes, lag = closed_classes(chain), 2 * space.reach if threads > 1 else 0
         most_sweeps = min(int(work / speeds.size), _MOST_SWEEPS)
         if (shares := _by_sweeps(chain, classes, most_sweeps, tolerance, lag, threads)) is not None:
@@ -43,18 +48,25 @@ def occupancy(
         del chain, classes  # the factors need their memory
         if alone and 2 * closed.sum() < len(space):  # a good policy keeps to a corner of long buffers
             shares = np.zeros(len(space))
-            shares[closed] = _by_elimination(space, pattern_within(space, closed), speeds[closed])
+            shares[closed] = _by_elimination(space, pattern_within(space, closed), speeds[closed], restart)
             return shares
-    return _by_elimination(space, pattern_for(space), speeds)
+    return _by_elimination(space, pattern_for(space), speeds, restart)
 
 
-def _by_elimination(space: StateSpace, pattern: Pattern | None, speeds: Array) -> Array:
+def _restarting(space: StateSpace, speeds: Array, rate: float) -> Chain:
+    one_more = (0, 0), (0, 1)
+    return chain_of(
+        np.asfortranarray(np.pad(space.successors, one_more)), np.pad(speeds, one_more, constant_values=rate)
+    )
+
+
+def _by_elimination(space: StateSpace, pattern: Pattern | None, speeds: Array, leak: float) -> Array:
     if pattern is None:
         raise ConvergenceError(
             f"the evaluation had not converged: this policy mixes too slowly over its {len(space):,} states; "
             "use simulate or plan for an estimate"
         )
-    return time_shares(pattern, factor(pattern, speeds, LEAK))
+    return time_shares(pattern, factor(pattern, speeds, leak or LEAK))
 
 
 def _by_sweeps(

@@ -43,6 +43,8 @@ class Figure:
 
 @dataclass(frozen=True)
 class Study:
+    """One of the paper's tables or experiments, as `reproduce` recomputes it."""
+
     name: str
     title: str
     seed: int

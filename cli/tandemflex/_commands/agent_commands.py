@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 import tandem_baselines as baselines
 from tandem_baselines._exact import compare
@@ -50,6 +50,13 @@ def demo(line: Line, steps: Steps = None, seed: Seed = 0, as_json: AsJson = Fals
 def train(
     line: Line,
     algo: Annotated[str, Option(help="maskable_ppo, ppo, a2c, dqn or tabular.")] = "maskable_ppo",
+    agent: Annotated[
+        Any,
+        Option(
+            "--from", parser=str, metavar="FOLDER", help="Continue from this agent, by default on its line."
+        ),
+    ] = None,
+    context: Context = None,  # type: ignore[assignment]
     steps: Steps = None,
     reward: Reward = None,
     settings: Annotated[
@@ -66,20 +73,23 @@ def train(
     from tandem_agents._learning import parse_settings, ready_agent_folder, settings_for
 
     changes = {"steps": steps, "reward": reward, **parse_settings(settings or [])}
+    if agent and getattr(context.get_parameter_source("algo"), "name", "") == "DEFAULT":
+        algo = agent.algo
     settings_for(line, algo, **changes)
     if out:
         ready_agent_folder(out)  # fail before the training, not after
-    agent = _trained(line, algo, seed, tensorboard_log=tensorboard, **changes)
+    agent = _trained(line, algo, seed, tensorboard_log=tensorboard, start_from=agent, **changes)
     if out:
         agent.save(out)
     result, (basis, top) = measure(line, agent.policy), reference(line)
-    ratio = result["throughput"] / top
+    ratio, earlier = result["throughput"] / top, sum(steps for _, steps in agent.history)
     if as_json:
         optimal = top if basis == "optimum" else None
         facts = {"algo": algo, "seed": seed, "settings": agent.settings, "basis": basis, "optimal": optimal}
-        return show_json("train", line=line, **facts, **result, ratio=ratio)
+        return show_json("train", line=line, **facts, **result, ratio=ratio, earlier_steps=earlier)
     say(describe(line))
-    say(f"Trained {algo} for {agent.settings.steps:,} steps with the {agent.settings.reward} reward")
+    after = f", after {earlier:,} in earlier runs" * bool(earlier)
+    say(f"Trained {algo} for {agent.settings.steps:,} steps with the {agent.settings.reward} reward{after}")
     how = (
         "exact"
         if result["interval"] is None

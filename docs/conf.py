@@ -1,0 +1,50 @@
+"""The manual as a site. `make docs` takes every warning for an error."""
+
+import importlib
+import inspect
+from importlib import metadata
+
+from sphinx.util import logging
+
+project, release = "tandem-flex", metadata.version("tandem-flex")
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme, html_title, html_show_copyright = "furo", "tandem-flex", False
+default_role, myst_heading_anchors = "code", 3
+autodoc_default_options = {"members": True, "member-order": "bysource"}
+autodoc_inherit_docstrings = False
+autodoc_typehints, autodoc_preserve_defaults, napoleon_use_ivar = "none", True, True
+
+
+def _undocumented(name, thing):
+    """A dataclass makes up a docstring from its signature. A method may have its base class's."""
+    if not thing.__doc__ or thing.__doc__.startswith(f"{thing.__name__}("):
+        yield name
+    for member in dir(thing) if inspect.isclass(thing) else ():
+        found = inspect.getattr_static(thing, member)
+        code = (
+            getattr(found, "fget", None) or getattr(found, "func", None) or getattr(found, "__func__", found)
+        )
+        is_ours = inspect.isfunction(code) and code.__module__.startswith("tandem_")
+        is_foreign = any(
+            hasattr(base, member) for base in thing.__mro__ if not base.__module__.startswith("tandem_")
+        )
+        if is_ours and not (member.startswith("_") or is_foreign or inspect.getdoc(getattr(thing, member))):
+            yield f"{name}.{member}"
+
+
+def _check_public_names(app, env):
+    listed, warn = env.domains["py"].objects, logging.getLogger(__name__).warning
+    for package in map(importlib.import_module, ("tandem_env", "tandem_baselines", "tandem_agents")):
+        for short in {
+            *package.__all__,
+            *("ScoreCallback", "TandemFlexVecEnv") * ("agents" in package.__name__),
+        }:
+            name, thing = f"{package.__name__}.{short}", getattr(package, short)
+            if name not in listed:
+                warn("%s is not in the API reference; add it to api.md", name)
+            for lacking in _undocumented(name, thing) if callable(thing) else ():
+                warn("%s has no docstring", lacking)
+
+
+def setup(app):
+    app.connect("env-check-consistency", _check_public_names)
