@@ -14,7 +14,7 @@ import pytest
 
 from tandem_agents import benchmark, load_agent, load_benchmark, score
 from tandem_baselines import cyclic_policy, evaluate, load_policy, random_policy
-from tandem_env import Line, load_line, preset
+from tandem_env import Family, Line, load_line, preset
 
 STORED = Path(__file__).parent / "stored/version1"
 LINE, OPTIMUM = preset("paper"), pytest.approx(0.847191011)
@@ -138,3 +138,15 @@ def test_agents_and_a_benchmark_with_machines():
     family = load_agent(VERSION3 / "family")
     assert score(family.family, family).mean > 0.95
     assert load_benchmark(VERSION3 / "benchmark").lines[0]["reference"] == pytest.approx(85.5964193)
+
+
+def test_a_floor_plans_cards():
+    line = load_line(VERSION3 / "cell.csv")
+    cards = load_policy(VERSION3 / "floor-cards.txt", line)
+    assert (VERSION3 / "floor-cards.txt").read_text(encoding="utf-8").endswith(str(cards))
+
+
+def test_a_continued_agent_with_validation_lines():
+    agent, family = load_agent(VERSION3 / "continued"), Family(2, 3, held_out=2, validation=1)
+    assert (agent.family, agent.history, agent.settings.steps) == (family, ((family, 40_000),), 20_000)
+    assert score(family, agent, split="validation").mean > 0.95
