@@ -21,7 +21,9 @@ LINES["rare"] = Line([[60, 50, 0], [0, 55, 65]], 10, uptime=[200, None, None], r
 def row(name: str, seed: int) -> str:
     line = LINES[name]
     rates, optimum, fit = np.array(line.rates), solve(line).throughput, fit_values(line, seed)
-    changes = one_more(line, line.replace(rates=np.where(rates, rates, rates[rates > 0].mean())), True)
+    changes = one_more(
+        line, line.replace(rates=np.where(rates, rates, rates[rates > 0].mean()) * rates.any(axis=0)), True
+    )
     found = Planned(evaluate(line, greedy_policy(line, fit.values, fit.caution)), None, fit, fit.starts, None)
     bottleneck.is_quick_to_solve = lambda line: True
     exact = bottleneck.bottleneck_of(line, found, seed)
