@@ -59,7 +59,9 @@ def test_a_packed_policy_is_checked(body, tmp_path):
 @pytest.mark.parametrize("algo", ["tabular", "ppo"])
 def test_an_agents_arrays_are_checked(algo, tmp_path, monkeypatch):
     agent = train(preset("paper"), algo, steps=10, copies=2)
-    monkeypatch.setattr(type(agent), "_arrays", lambda self: {"assignments": np.full((11, 2), 250)})
+    monkeypatch.setattr(
+        "tandem_agents._learning.agent.arrays_of", lambda agent: {"assignments": np.full((11, 2), 250)}
+    )
     agent.save(tmp_path)
     with pytest.raises(ValueError, match=r"station that this line lacks|weights do not fit"):
         load_agent(tmp_path)
