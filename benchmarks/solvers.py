@@ -13,7 +13,7 @@ import numpy as np
 import stormpy
 from scipy import sparse
 
-from tandem_baselines import evaluate, solve
+from tandem_baselines import episode_return, evaluate, solve, stay_policy, value_table
 from tandem_env import Line, model_arrays, preset
 from timing import Rows, agree, best_times, timed
 
@@ -153,4 +153,31 @@ def with_machines() -> Rows:
         ]
 
 
-SECTIONS: dict[str, Callable[[], Rows]] = {"solve": papers_lines, "floors": floors, "machines": with_machines}
+def values() -> Rows:
+    for name in ("shop", "yard"):
+        line = preset(name)
+        solve(line)
+        solving = timed(partial(solve, line))[0]
+        for whose, policy in (("the best policy", None), ("`stay`", stay_policy(line))):
+            episode_return(line, 2, policy)
+            works = {
+                "`value_table`, gamma 0.99": partial(value_table, line, policy, 0.99),
+                "`value_table`, long run": partial(value_table, line, policy),
+                "`episode_return`, 1,000 steps": partial(episode_return, line, 1000, policy),
+            }
+            for what, work in works.items():
+                seconds = min(timed(work)[0] for _ in range(2 if name == "shop" else 1))
+                yield [
+                    f"{what}, `{name}`, {whose}",
+                    f"{seconds:.3g} s",
+                    f"`solve` {solving:.3g} s",
+                    f"{solving / seconds:.2f}x",
+                ]
+
+
+SECTIONS: dict[str, Callable[[], Rows]] = {
+    "values": values,
+    "solve": papers_lines,
+    "floors": floors,
+    "machines": with_machines,
+}

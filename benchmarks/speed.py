@@ -1,7 +1,7 @@
 """Time tandem-flex and its peers in one run, and check that their answers agree.
 
 python benchmarks/speed.py [solve floors machines step vector rollouts simulate plant finishing release
-                            compile scale hard command reproduce]
+                            values compile scale hard command reproduce]
 """
 
 import os

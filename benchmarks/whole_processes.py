@@ -63,16 +63,17 @@ def compilation() -> Rows:
 
     def compiling(arguments: list[str], release: bool) -> float:
         with tempfile.TemporaryDirectory() as cache:
-            first, second = (
-                _run("-m", "tandemflex", *arguments, release=release, cache=cache)[0] for _ in "12"
-            )
+            first, second = (_run(*arguments, release=release, cache=cache)[0] for _ in "12")
         return first - second
 
-    for work, repeats in (("solve", 5), ("plan shop", 1), ("plan plant", 1)):
-        times = [[compiling(work.split(), release) for release in (False, True)] for _ in range(repeats)]
+    imports = "from tandem_baselines import plan, solve; from tandem_env import preset; "
+    for work, repeats in (("solve(preset('paper'))", 3), ("plan(preset('shop'))", 1)):
+        times = [
+            [compiling(["-c", imports + work], release) for release in (False, True)] for _ in range(repeats)
+        ]
         us, them = map(median, zip(*times, strict=True))
         yield [
-            f"compiling for `tandemflex {work}`",
+            f"compiling for `{work}`",
             f"{us:.3g} s",
             f"last release {them:.3g} s",
             f"{them / us:.1f}x",

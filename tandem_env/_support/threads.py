@@ -43,9 +43,11 @@ def on_one_core(task: Callable[[], _Result]) -> _Result:
         _in_sweep.reset(before)
 
 
-def in_parts(work: Callable[[int, int], _Result], size: int, threads: int) -> list[_Result]:
+def in_parts(
+    work: Callable[[int, int], _Result], size: int, threads: int, part: int = _PART
+) -> list[_Result]:
     """`work(start, stop)` on parts of a range that are independent, and always the same."""
-    starts = range(0, size, _PART)
+    starts = range(0, size, part)
     stops = [*starts[1:], size]
     if threads == 1:
         return list(map(work, starts, stops))

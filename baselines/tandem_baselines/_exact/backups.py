@@ -48,7 +48,7 @@ class Backups:
     def __init__(self, line: Line, policy: Any) -> None:
         self.space = space = state_space(line)
         self._line, self._is_optimal = line, policy is None
-        self.search = new_search(space, record_of(line), 1e-13, threads_for(len(space), None))
+        self.search = new_search(space, record_of(line), 1e-13, threads_for(8 * len(space), None))
         self._jobs = space.states[:, : line.n_stations - 1].sum(axis=1)
         self.decisions: Decisions = self.search.assignments
         if policy is not None:

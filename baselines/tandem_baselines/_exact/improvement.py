@@ -10,6 +10,7 @@ from tandem_env._rules import LineRecord, Moment, server_clock, station_clock
 from tandem_env._support import Array, compilable, compiled, in_parts
 
 _ROUNDING = 1e-15
+_PART = 2**13  # states for a thread at a time; each takes far longer here than in a sweep
 _SIDE_BY_SIDE = 128  # states, so that the loops over them use vector instructions
 # For those states: one server's best station, its gain there and where it is; and sums over the servers.
 _COLUMNS = {"place": int, "best": float, "kept": float, "gain": float, "most": float, "size": float}
@@ -41,7 +42,7 @@ def improve(search: Search, throughput: float) -> tuple[float, float, int]:
         worths, best = np.empty(len(line.events)), np.empty(len(line.rates), np.uint8)
         return _improve_jointly(search, throughput, start, stop, worths, best, new_matching(line))
 
-    lows, highs, changes = zip(*in_parts(part, len(search.gains), search.threads), strict=True)
+    lows, highs, changes = zip(*in_parts(part, len(search.gains), search.threads, _PART), strict=True)
     return min(lows), max(highs), sum(changes)
 
 

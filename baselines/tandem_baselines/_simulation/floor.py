@@ -28,7 +28,7 @@ from tandem_env._rules import (
     mark_operating,
     station_clock,
 )
-from tandem_env._support import Array, compiled, inlined
+from tandem_env._support import Array, compilable, compiled, inlined
 
 # `use` is the station worked, or one of the two columns after those. The task ends with the `leader`'s event.
 _TASK = np.dtype((np.record, [("use", int), ("leader", int)]))
@@ -79,8 +79,9 @@ def take_floor_turns(
             if not is_running(runs, run, window):
                 break
             mark_operating(line, now)
-            decide(program, now, assignment)
-            _follow(line, now, assignment, tasks, race, hands.moves, runs.departures[run] >= window.first)
+            if _count_free(line, tasks):
+                decide(program, now, assignment)
+                _follow(line, now, assignment, tasks, race, hands.moves, runs.departures[run] >= window.first)
             for number in range(len(tasks), line.clocks):
                 race.events[number], race.speeds[number] = station_clock(line, now, number)
             for k in range(len(now.state)):
@@ -91,6 +92,14 @@ def take_floor_turns(
             _release(line, now.state, tasks, race)
             logged += time > 0
     return logged
+
+
+@compilable
+def _count_free(line: LineRecord, tasks: Array) -> int:
+    count = 0
+    for task in tasks:
+        count += task.use == len(line.stations) + _FREE
+    return count
 
 
 @inlined

@@ -104,7 +104,7 @@ def _last_due(race: Race, before: int) -> int:
 @inlined
 def _renew(world: World, remaining: Array, number: int, random: np.random.Generator) -> int:
     """Draw the work until an event's next time. Return its station if it is a completion, or else more."""
-    line = world.line
+    line, place = world.line, number
     if line.has_machines:
         event = line.events[number]
         station = line.stations[event.station]
@@ -112,10 +112,9 @@ def _renew(world: World, remaining: Array, number: int, random: np.random.Genera
             for machine in range(event.machine + 1, station.machines):
                 younger = station.second_machine + machine - 1
                 remaining[number], number = remaining[younger], younger
-            remaining[number] = draw_work(world.work[number], random)
-            return int(event.station)
+            place = event.station
     remaining[number] = draw_work(world.work[number], random)
-    return number
+    return place
 
 
 @inlined
@@ -129,7 +128,7 @@ def next_event(
         runs.stalled[run] = True
         return 0.0
     counts = runs.departures[run] >= window.first
-    runs.clocks[run] += wait if counts and not runs.halts[run] else 0.0
+    runs.clocks[run] += wait * (counts & (not (world.line.has_frictions and runs.halts[run])))
     count, event = 0, 0
     for place, column in enumerate(race.events):
         remaining[column] -= race.speeds[place] * wait

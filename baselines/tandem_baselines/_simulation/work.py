@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tandem_env._support import Array, as_list, compilable, is_number, one_of, shown
+from tandem_env._support import Array, as_list, inlined, is_number, one_of, shown
 
 SERVICES = ("exponential", "deterministic", "gamma", "lognormal")
 Service = str | Sequence[str]
@@ -77,7 +77,7 @@ def skewness(table: Array) -> float:
     return float(max([2, *2 / np.sqrt(shapes[_GAMMA]), *3 * variations + variations**3]))
 
 
-@compilable
+@inlined
 def draw_work(distribution: Any, random: np.random.Generator) -> float:
     kind, shape = distribution["kind"], distribution["shape"]
     work: float = 1.0
