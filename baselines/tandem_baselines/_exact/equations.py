@@ -68,6 +68,6 @@ class Equations:
         operator = linalg.LinearOperator((size, size), left_side, dtype=float)
         rounds = max(self._sweeps // _STEPS_KEPT, 3)
         rewards, failed = linalg.lgmres(
-            operator, surplus, rtol=_NARROWING, inner_m=_STEPS_KEPT, maxiter=rounds
+            operator, surplus, rtol=_NARROWING, atol=0, inner_m=_STEPS_KEPT, maxiter=rounds
         )
         return swept(rewards), not failed
