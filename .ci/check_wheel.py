@@ -25,6 +25,7 @@ with tempfile.TemporaryDirectory() as scratch:
     names = zipfile.ZipFile(wheel).namelist()
     assert {name.split("/")[0] for name in names if ".dist-info/" not in name} == PACKAGES, names
     assert all(f"{package}/py.typed" in names for package in PACKAGES), "py.typed is missing"
+    assert any(name.endswith("/weights.json") for name in names), "the generalist's weights are missing"
     assert any(name.endswith("/LICENSE") for name in names), "the licence is missing"
 
     venv.create(folder / "env", with_pip=True)

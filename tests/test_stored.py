@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from tandem_agents import benchmark, load_agent, load_benchmark, score
-from tandem_baselines import cyclic_policy, evaluate, load_policy, random_policy
+from tandem_baselines import cyclic_policy, evaluate, generalist_policy, load_policy, random_policy
 from tandem_env import Family, Line, load_line, preset
 
 STORED = Path(__file__).parent / "stored/version1"
@@ -150,3 +150,8 @@ def test_a_continued_agent_with_validation_lines():
     agent, family = load_agent(VERSION3 / "continued"), Family(2, 3, held_out=2, validation=1)
     assert (agent.family, agent.history, agent.settings.steps) == (family, ((family, 40_000),), 20_000)
     assert score(family, agent, split="validation").mean > 0.95
+
+
+def test_a_generalists_weights():
+    policy = generalist_policy(line := preset("shop"), VERSION3 / "generalist.json")
+    assert evaluate(line, policy).throughput > 0.995 * 6.266088

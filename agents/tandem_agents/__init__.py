@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from tandem_agents._benchmark import SUITES, Benchmark, Learner, Overall, Standing, benchmark, load_benchmark
 from tandem_agents._learning import Agent, Settings, load_agent, train
 from tandem_agents._scoring import FamilyScore, Score, as_policy, score
+from tandem_agents._teaching import teach
 from tandem_env._support import publish as _publish
 
 if _TYPE_CHECKING:
@@ -27,6 +28,7 @@ __all__ = [
     "load_agent",
     "load_benchmark",
     "score",
+    "teach",
     "train",
 ]
 

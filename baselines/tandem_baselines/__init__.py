@@ -25,6 +25,7 @@ from tandem_baselines._exact import (
     solve,
     value_table,
 )
+from tandem_baselines._generalist import generalist_policy
 from tandem_baselines._paper import Figure, Study, random_lines, reproduce
 from tandem_baselines._policies import Policy
 from tandem_baselines._saving import load_policy, save_policy
@@ -67,6 +68,7 @@ __all__ = [
     "fastest_station_policy",
     "fixed_policy",
     "floor_plan",
+    "generalist_policy",
     "heuristics",
     "last_station_policy",
     "load_policy",

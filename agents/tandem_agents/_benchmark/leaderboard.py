@@ -74,6 +74,17 @@ class Benchmark:
     runs: tuple[Record, ...] = field(repr=False)
     suites: tuple[str, ...] = ()
 
+    @property
+    def by_stations(self) -> dict[str, dict[int, tuple[float, ...]]]:
+        """For each policy and number of stations, its median share on each such line that can be solved."""
+        sizes = {line["name"]: len(line["line"]["rates"][0]) for line in self.lines}
+        found: dict[str, dict[int, tuple[float, ...]]] = {}
+        for entry in sorted(self.standings, key=lambda entry: sizes[entry.line]):
+            if entry.basis == "optimum":
+                own, size = found.setdefault(entry.policy, {}), sizes[entry.line]
+                own[size] = (*own.get(size, ()), entry.median)
+        return found
+
 
 def summarize(lines: list[Record], runs: list[Record], failures: list[str]) -> Benchmark:
     standings = []
@@ -97,6 +108,7 @@ def summary_document(result: Benchmark) -> Record:
     return {
         **header("benchmark", *map(stored_subject, result.lines)),
         **dataclasses.asdict(result),
+        "by_stations": result.by_stations,
     }
 
 

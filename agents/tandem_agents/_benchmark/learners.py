@@ -2,6 +2,7 @@
 
 import dataclasses
 import importlib
+import inspect
 import json
 import os
 import runpy
@@ -14,6 +15,8 @@ from typing import Any
 
 from tandem_agents._benchmark.fingerprints import code_digest, label
 from tandem_agents._learning import ALGORITHMS, parse_settings, settings_for
+from tandem_baselines import Policy, generalist_policy
+from tandem_baselines._generalist import network_document, shipped_network
 from tandem_env import Family, Line
 from tandem_env._support import one_of, shown
 
@@ -26,6 +29,7 @@ class Learner:
         name: its label.
         algo: one of `train`'s learners, or your own `function(line, seed, **settings)`. That returns
             anything `score` takes, or `(env, model)` if the model needs its environment's wrappers.
+            A `function(line)`, which takes no seed, is one policy for all lines, and is run once on each.
         settings: passed to `train` or to your function.
         reward, masked: what your function trains with, for the tables. Ours report their own.
     """
@@ -47,6 +51,8 @@ def as_learner(entry: Any) -> Learner:
     """From a `Learner`, a function, `"ppo"`, `"ppo:steps=1e5,reward=departure"` or `"file.py:function"`."""
     if isinstance(entry, Learner):
         return entry
+    if entry is generalist_policy or entry == "generalist":
+        return Learner("generalist (taught by the solver)", _generalist, reward="none", masked=True)
     if callable(entry):
         return Learner(getattr(entry, "__name__", "own"), entry)
     if not isinstance(entry, str):
@@ -73,6 +79,23 @@ def as_learner(entry: Any) -> Learner:
         if callable(learner.algo)
         else learner
     )
+
+
+def _generalist(line: Line) -> Policy:
+    return generalist_policy(line)
+
+
+def takes_seed(learner: Learner) -> bool:
+    function = learner.algo.function if isinstance(learner.algo, FromFile) else learner.algo
+    if isinstance(function, str):
+        return True
+    try:
+        inspect.signature(function).bind(None, 0, **learner.settings)
+    except TypeError:
+        return False
+    except ValueError:  # it shows no signature
+        pass
+    return True
 
 
 @dataclass(frozen=True)
@@ -118,4 +141,5 @@ def recipe(learner: Learner, line: Line | Family) -> dict[str, Any]:
     settings = json.loads(json.dumps(dict(learner.settings), default=repr))
     function = learner.algo.function if isinstance(learner.algo, FromFile) else learner.algo
     stated = {"reward": learner.reward, "masked": learner.masked, "settings": settings}
-    return {"algo": label(function), **stated, "code": code_digest(function)}
+    code = network_document(shipped_network())["sha256"] if function is _generalist else code_digest(function)
+    return {"algo": label(function), **stated, "code": code}

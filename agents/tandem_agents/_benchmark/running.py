@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tandem_agents._benchmark.leaderboard import Benchmark, summarize, write_summaries
-from tandem_agents._benchmark.learners import FromFile, as_learner, recipe
+from tandem_agents._benchmark.learners import FromFile, as_learner, recipe, takes_seed
 from tandem_agents._benchmark.records import check_names, is_saved, read_records, save_record
 from tandem_agents._benchmark.runs import Record, line_record, run_record
 from tandem_agents._benchmark.suites import DEFINITIONS, SUITES
@@ -37,7 +37,8 @@ def benchmark(
 
     Args:
         lines: preset names, line files, lines or families, or a dict from labels to the last two.
-        learners: names that `train` takes, `Learner` objects, or your own `function(line, seed)`.
+        learners: names that `train` takes, `Learner` objects, or your own `function(line, seed)`; or
+            one policy for all lines, as `"generalist"` or your own `function(line)`.
         seeds: a list, or how many from 0.
         suite: one of `SUITES`, instead of `lines`. A learner sits out those lines that are too large for it.
         out: the folder. Runs that it holds are not repeated, and the result covers them all.
@@ -47,6 +48,8 @@ def benchmark(
     if suite is not None and lines is not SMALL_PRESETS:
         raise ValueError("a suite has its own lines; give lines or a suite, not both")
     named = _named_lines(lines) if suite is None else DEFINITIONS[one_of(suite, SUITES, "suite")].lines
+    if suite == "any-size" and learners is DEFAULT_LEARNERS:
+        learners = ["generalist"]
     entrants = [as_learner(entry) for entry in _listed(learners, "learners")]
     if len({learner.name for learner in entrants}) < len(entrants):
         raise ValueError("two learners have the same name; give each its own with Learner(name, ...)")
@@ -63,6 +66,9 @@ def benchmark(
     for seed, learner, (name, line) in product(numbers, entrants, named.items()):
         if suite and isinstance(learner.algo, str) and not takes(learner.algo, line):
             continue
+        if not takes_seed(learner) and seed != next(iter(numbers)):
+            continue
+        seed = seed * takes_seed(learner)
         identity = {"line": name, "learner": learner.name, "seed": seed, **recipe(learner, line)}
         planned.append(_Job("run", identity, partial(run_record, line, learner, seed)))
     pending = [job for job in planned if not is_saved(folder, job.kind, job.identity)]

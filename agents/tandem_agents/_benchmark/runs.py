@@ -2,11 +2,11 @@
 
 import time
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from tandem_agents._benchmark.learners import Learner
+from tandem_agents._benchmark.learners import Learner, takes_seed
 from tandem_agents._learning import train, versions
 from tandem_agents._scoring import as_policy, policies_on
 from tandem_baselines import Policy, evaluate, heuristics, plan, solve
@@ -85,8 +85,10 @@ def run_record(subject: Line | Family, learner: Learner, seed: int, known: Recor
     curve, started = _Curve(subject, known), time.perf_counter()
     if isinstance(learner.algo, str):
         agent = train(subject, learner.algo, seed, progress=curve.watch, **learner.settings)
+    elif isinstance(subject, Family) and not takes_seed(learner):
+        agent = cast(Any, lambda line: learner.algo(line, **learner.settings))
     else:
-        agent = learner.algo(subject, seed, **learner.settings)
+        agent = learner.algo(subject, *[seed] * takes_seed(learner), **learner.settings)
     seconds = time.perf_counter() - started - curve.seconds
     env, agent = agent if isinstance(agent, tuple) else (subject, agent)
     result: Record

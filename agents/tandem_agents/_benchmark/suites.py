@@ -1,6 +1,8 @@
 """Fixed sets of lines, so that results can be compared. A change to one takes a new version."""
 
+import json
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from tandem_agents._benchmark.runs import Record
@@ -21,10 +23,12 @@ _FLOORS = Family(
     3, 5, 1, missing=0.4, teamwork=(0, 1), move_time=(0.2, 0.8), uptime=(10, 30), repair_time=(2, 5),
     breakable=0.3, held_out=100,
 )  # fmt: skip
+_ANY_SIZE = json.loads(Path(__file__).with_name("any_size.json").read_text(encoding="utf-8"))
 DEFINITIONS = {
     "paper": Suite(1, _presets("paper dedicated chain full long4 long5")),
     "floor": Suite(1, _presets("solo walk breakdown shop yard mill")),
     "unseen": Suite(1, {"unseen-2x4": Family(2, 4, 1, held_out=200), "unseen-3x5": _FLOORS}),
+    "any-size": Suite(_ANY_SIZE["version"], {name: Line(**own) for name, own in _ANY_SIZE["lines"].items()}),
 }
 SUITES = tuple(DEFINITIONS)
 

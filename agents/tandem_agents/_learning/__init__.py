@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from tandem_agents._learning.local_scores import LocalPolicy
     from tandem_agents._learning.networks import FallingRate, LevelFeatures, PerServerPolicy
     from tandem_agents._learning.neural import codec_for, restore_model, trained_model
+    from tandem_agents._learning.threads import one_thread
     from tandem_agents._learning.vec_env import TandemFlexVecEnv
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "greedy_actions",
     "is_sb3",
     "load_agent",
+    "one_thread",
     "parse_settings",
     "ready_agent_folder",
     "require_torch",
@@ -55,6 +57,7 @@ __getattr__ = on_first_use(
         "local_scores": "LocalPolicy",
         "networks": "FallingRate LevelFeatures PerServerPolicy",
         "neural": "codec_for restore_model trained_model",
+        "threads": "one_thread",
         "vec_env": "TandemFlexVecEnv",
     },
 )

@@ -11,6 +11,7 @@ import numpy as np
 
 from tandem_baselines._cards import Cards, SearchByValues
 from tandem_baselines._exact import Evaluation, evaluate, exact_worths, solve
+from tandem_baselines._generalist import generalist_policy
 from tandem_baselines._policies import Policy, program_of
 from tandem_baselines._simulation import (
     Simulation,
@@ -30,6 +31,7 @@ from tandem_env._support import Array, Progress, one_of, safe_interrupts, whole_
 
 _METHODS = ("auto", "exact", "approximate")
 _RUNS = 32
+_MOST_LISTED = 100_000  # states, for comparing policies exactly
 _EVENTS_TO_REPORT = 4_000_000
 
 
@@ -116,14 +118,15 @@ def steady_arithmetic() -> Iterator[None]:
 
 
 def _rivals(line: Line) -> list[Policy]:
-    return [policy for policy in heuristics(line).values() if not policy.randomized]
+    taught = [generalist_policy(line)] if line.n_states <= _MOST_LISTED else []  # it is slow to simulate
+    return [*(policy for policy in heuristics(line).values() if not policy.randomized), *taught]
 
 
 def best_of(line: Line, policies: Sequence[Policy], worths: Worths, starts: Array, seed: int) -> Policy:
     """Exactly on a small line, and otherwise all on the same random numbers."""
 
     def value(policy: Policy) -> float:
-        if line.n_states <= 100_000 or program_of(line, policy) is None:
+        if line.n_states <= _MOST_LISTED or program_of(line, policy) is None:
             return float(measure(line, policy)["throughput"])
         found, ends = [], starts
         for part in range(5):  # the first lets the line settle under this policy

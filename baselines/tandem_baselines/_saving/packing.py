@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tandem_baselines._cards import Cards, read_cards
+from tandem_baselines._generalist import GeneralistRule, generalist_policy, network_document, network_from
 from tandem_baselines._policies import Policy, ProgramRule, TableRule, checked_table, rule_of, tabulate
 from tandem_baselines._thumb_rules import list_program, priority_policy, stay_program, staying
 from tandem_baselines._values import Basis, ValueFunction, greedy_policy, greedy_program, is_sound
@@ -22,8 +23,10 @@ _DAMAGED = "is damaged: what it packs is no policy for its line; restore it or m
 
 def packed_policy(policy: Policy) -> dict[str, Any]:
     rule = rule_of(policy)
-    if not isinstance(rule, ProgramRule):
-        packed: dict[str, Any] = {"table": _packed(tabulate(policy).astype(np.uint8))}
+    if isinstance(rule, GeneralistRule):
+        packed: dict[str, Any] = {"generalist": network_document(rule.network)}
+    elif not isinstance(rule, ProgramRule):
+        packed = {"table": _packed(tabulate(policy).astype(np.uint8))}
     elif rule.make is greedy_program:
         (basis, *weights), caution = rule.arguments
         packed = {"values": [_packed(array) for array in (*basis, *weights, np.array([caution]))]}
@@ -38,7 +41,7 @@ def packed_policy(policy: Policy) -> dict[str, Any]:
     body = {"line": line_fields(policy.line), "packed": packed}
     return {
         **header("policy"),
-        "version": 3 if policy.line.has_machines else 2,
+        "version": 3 if policy.line.has_machines or "generalist" in packed else 2,
         **body,
         "sha256": checksum(body),
     }
@@ -52,6 +55,8 @@ def unpacked_policy(document: dict[str, Any]) -> Policy:
     match document["packed"]:
         case {"table": str(table)}:
             return Policy(line, TableRule(line, checked_table(line, _unpacked(table))))
+        case {"generalist": network}:
+            return generalist_policy(line, network_from(network))
         case {"cards": str(text)}:
             return read_cards(text, line)
         case {"stay": str(text)}:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from tandem_baselines._cards import Cards, is_for_floor, read_cards, why_cards_may_stall
+from tandem_baselines._generalist import generalist_policy, network_from
 from tandem_baselines._policies import Policy, TableRule, checked_table, for_line, tabulate
 from tandem_baselines._saving.packing import packed_policy, unpacked_policy
 from tandem_env import Line, TooLargeError
@@ -85,7 +86,7 @@ def load_policy(path: PathLike, line: Line | None = None) -> Policy:
             limit = min(limit, 2**25 + line.n_states * row_bytes)
         text = decode(read_bytes(path, limit))
         if text.lstrip().startswith("{"):
-            policy = _from_document(parse_json(text))
+            policy = _from_document(parse_json(text), line)
             return policy if line is None else for_line(line, policy)
         if line is None:
             raise ValueError("is not JSON, and a CSV policy or cards hold no rates; pass its line too")
@@ -108,7 +109,9 @@ def are_floor_cards(path: PathLike | None) -> bool:
         return is_for_floor(decode(read_bytes(path, 2**25)))
 
 
-def _from_document(document: Any) -> Policy:
+def _from_document(document: Any, line: Line | None) -> Policy:
+    if line and isinstance(document, dict) and document.get("format") == header("generalist")["format"]:
+        return generalist_policy(line, network_from(document))
     if isinstance(document, dict) and "packed" in document:
         return unpacked_policy(checked_document(document, "policy", ("line", "sha256")))
     checked_document(document, "policy", ("line", "states", "assignments"))

@@ -1,4 +1,4 @@
-"""Commands that train: demo, train and benchmark."""
+"""Commands that train: demo, train, teach and benchmark."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,7 +10,7 @@ from tandem_baselines._exact import compare
 from tandem_baselines._simulation import measure, reference
 from tandem_baselines._thumb_rules import yardsticks
 from tandem_env import Line
-from tandem_env._files import check_apart
+from tandem_env._files import check_apart, check_destination
 from tandem_env._process import state_space
 from tandemflex._commands.line_options import LineOptions, takes_line, takes_line_options
 from tandemflex._commands.options import AsJson, Jobs, Scheduler, Seed, solved
@@ -100,6 +100,30 @@ def train(
         say(f"Wrote {printable(str(out))}")
 
 
+def teach(
+    out: Annotated[Path, Option(help="The weights, as .json, to give to --policy.")] = Path(
+        "generalist.json"
+    ),
+    work: Annotated[
+        Path, Option(metavar="FOLDER", help="The same command continues from the work there.")
+    ] = Path("teaching"),
+    lines: Annotated[
+        int | None, Option(help="Random lines to solve. Default: as for the shipped weights.")
+    ] = None,
+    steps: Annotated[int | None, Option(help="Gradient steps. Default: as for the shipped weights.")] = None,
+    seed: Seed = 0,
+    jobs: Jobs = None,
+) -> None:
+    """Make the generalist's weights again from the solver's answers. It takes an hour or more."""
+    import tandem_agents
+
+    check_destination(out, (".json",))
+    sizes = {name: size for name, size in (("lines", lines), ("steps", steps)) if size is not None}
+    with progress_bar("teaching") as update:
+        tandem_agents.teach(seed, folder=work, jobs=jobs, progress=update, **sizes).save(out)
+    say(f"Wrote {printable(str(out))}. The work in {printable(str(work))} is no longer needed.")
+
+
 @takes_line_options
 def benchmark(
     options: LineOptions,
@@ -112,10 +136,12 @@ def benchmark(
         Option(
             "--learner",
             help="Repeat for more: ppo, ppo:reward=departure,steps=1e6, or your own as file.py:function. "
-            "Default: maskable_ppo and tabular.",
+            "Default: maskable_ppo and tabular, or on any-size the generalist.",
         ),
     ] = None,
-    suite: Annotated[str | None, Option(help="paper, floor or unseen: a fixed set, instead of LINE.")] = None,
+    suite: Annotated[
+        str | None, Option(help="paper, floor, unseen or any-size: a fixed set, instead of LINE.")
+    ] = None,
     seeds: Annotated[int, Option(help="Run seeds 0 to this, less one.")] = 3,
     random: Annotated[
         int | None, Option(metavar="COUNT", help="Add random lines, drawn as in the paper.")

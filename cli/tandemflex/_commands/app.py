@@ -31,6 +31,7 @@ for _command in (
     study_commands.design,
     line_commands.render,
     agent_commands.train,
+    agent_commands.teach,
     agent_commands.benchmark,
     study_commands.reproduce,
 ):

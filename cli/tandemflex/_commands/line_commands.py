@@ -34,6 +34,7 @@ from tandemflex._output import (
     number,
     per_time,
     percent,
+    policy_name,
     printable,
     progress_bar,
     save_animation,
@@ -108,7 +109,8 @@ def evaluate(
             "evaluate", line=line, policy=name, **fields_of(result), optimal=best.throughput, ratio=ratio
         )
     say(describe(line))
-    say(f"Throughput of {printable(name)}: {number(result.throughput)}, {percent(ratio)} of the optimum")
+    share = f"{percent(ratio)} of the optimum"
+    say(f"Throughput of {policy_name(name, rule)}: {number(result.throughput)}, {share}")
     say(f"Work in process: {number(result.work_in_process)} jobs past the first station\n")
     show_time_use(line, result)
 
@@ -158,7 +160,7 @@ def simulate(
     if floor:
         say(conditions_sentence(own, cast(float, conditions.cv or 0)))
     work = "on that floor" if floor else f"with {printable(service)} work" + ", never dropped" * (not preempt)
-    say(f"Throughput of {printable(name)} {work}: {number(result.throughput)}")
+    say(f"Throughput of {policy_name(name, rule)} {work}: {number(result.throughput)}")
     say(f"95% interval: {' to '.join(map(number, result.interval))}, from {result.jobs:,} jobs")
     say(f"That is {percent(result.throughput / bound)} of the LP bound, {number(bound)}")
     if not result.stalled:
@@ -182,7 +184,7 @@ def render(
     line = line_for_policy(line, policy)
     name, rule = chosen_policy(line, policy, agent, seed)
     save_animation(rule, out, frames, seed)
-    say(f"Wrote {printable(str(out))}: {printable(name)} on {describe(line)}")
+    say(f"Wrote {printable(str(out))}: {policy_name(name, rule)} on {describe(line)}")
     _show_name_key(line)
 
 

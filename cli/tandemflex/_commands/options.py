@@ -28,7 +28,7 @@ PolicyName = Annotated[
     str | None,
     Option(
         "--policy",
-        help=f"optimal, frictionless, {', '.join(HEURISTICS)}, "
+        help=f"optimal, generalist, frictionless, {', '.join(HEURISTICS)}, "
         "priority:Cut,Sew/2,3, or a saved policy or cards.",
     ),
 ]
@@ -62,11 +62,13 @@ def chosen_policy(line: Line, name: str | None, agent: Any, seed: int = 0) -> tu
     if name.startswith("priority:"):
         lists = _station_lists(name.partition(":")[2], line)
         return name, baselines.priority_policy(line, lists)
-    names = ["optimal", "frictionless", *HEURISTICS]
+    names = ["optimal", "generalist", "frictionless", *HEURISTICS]
     if name not in names and (Path(name).suffix or Path(name).exists()):
         return name, baselines.load_policy(name, line)
     if one_of(name, names, "policy") == "optimal":
         return name, solved(line).policy
+    if name == "generalist":
+        return name, baselines.generalist_policy(line)
     if name == "frictionless":
         return name, frictionless_policy(line)
     return name, baselines.random_policy(line, seed) if name == "random" else HEURISTICS[name](line)

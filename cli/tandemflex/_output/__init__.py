@@ -19,6 +19,7 @@ from tandemflex._output.wording import (
     number,
     per_time,
     percent,
+    policy_name,
     reading_in_words,
 )
 
@@ -38,6 +39,7 @@ __all__ = [
     "per_time",
     "percent",
     "plan_fields",
+    "policy_name",
     "printable",
     "progress_bar",
     "reading_in_words",

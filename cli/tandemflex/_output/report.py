@@ -4,6 +4,7 @@ import base64
 import math
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from tandem_agents import Benchmark, Standing
@@ -24,15 +25,35 @@ from tandemflex._output.wording import (
 )
 
 _LINES_PER_PICTURE = 12
+_BY_STATIONS = "By number of stations: the mean percentage of the optimum, and the worst line's"
 
 
 def show_benchmark(result: Benchmark) -> None:
     for suite in result.suites:
         say(f"Suite: {suite}\n")
-    for line in result.lines:
+    if _is_any_size(result):
+        show_table(_BY_STATIONS, *stations_table(result))
+    for line in () if _is_any_size(result) else result.lines:
         show_table(line_caption(line), *line_table(result, line), 3)
     if result.overall:
         show_table("Across lines, as shares of the optimum", *overall_table(result), 3)
+
+
+def _is_any_size(result: Benchmark) -> bool:
+    return any(suite.startswith("any-size") for suite in result.suites)
+
+
+def stations_table(result: Benchmark) -> Table:
+    found = result.by_stations
+    sizes = sorted({size for own in found.values() for size in own})
+    rows = [
+        [
+            POLICY_LABELS.get(policy, policy),
+            *(f"{100 * fmean(own[n]):.2f} ({100 * min(own[n]):.1f})" if n in own else "-" for n in sizes),
+        ]
+        for policy, own in ((row.policy, found[row.policy]) for row in result.overall)
+    ]
+    return ["policy", *map(str, sizes)], rows
 
 
 def overall_table(result: Benchmark) -> Table:
@@ -109,6 +130,9 @@ def _sections(result: Benchmark) -> Iterator[str]:
         yield tag("h2", "Leaderboard")
         yield tag("p", "Shares of the exact optimum. The interval resamples lines, then seeds.")
         yield html_table(*overall_table(result))
+    if _is_any_size(result):
+        yield tag("h2", _BY_STATIONS)
+        yield html_table(*stations_table(result))
     watched = [
         line for line in result.lines if any(r["curve"] and r["line"] == line["name"] for r in result.runs)
     ]

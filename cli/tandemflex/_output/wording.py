@@ -2,6 +2,9 @@
 
 from collections.abc import Sequence
 
+from tandem_baselines import Policy
+from tandem_baselines._generalist import GeneralistRule
+from tandem_baselines._policies import rule_of
 from tandem_env import Line
 from tandem_env._files import SECONDS
 from tandem_env._process import state_count_text
@@ -45,6 +48,11 @@ def in_command_terms(message: str) -> str:
     for library, command in _COMMAND_TERMS.items():
         message = message.replace(library, command)
     return message
+
+
+def policy_name(name: str, policy: Policy) -> str:
+    """As it was given, but the generalist must never pass for a learner."""
+    return printable(name) + " (taught by the solver)" * isinstance(rule_of(policy), GeneralistRule)
 
 
 def number(value: float) -> str:

@@ -1,0 +1,123 @@
+"""The network in torch, its loss, and its optimizer.
+
+The loss is the divergence between the solver's and the network's soft choice for each server, plus a little
+of the error in the gains themselves. The layers' matrices take orthogonalized steps (Muon), and the rest
+Adam's.
+"""
+
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from tandem_agents._teaching.lessons import OF_A_LINE, Lessons
+from tandem_baselines._generalist import SHAPES, Library, Sight, outputs
+from tandem_env._files import replacing
+from tandem_env._support import Array
+
+_TORCH = Library(torch.cat, torch.relu_, lambda values: values.max(1).values)
+_TEMPERATURE, _ERROR_WEIGHT = 0.06, 0.45
+_SHAPES_IN_A_STEP, _STATIONS_IN_A_PART = 3, 900
+_MATRIX_RATE, _OTHER_RATE, _MOMENTUM, _DECAY = 0.018, 0.008, 0.9, 0.02
+
+
+class Pupil:
+    def __init__(self, seed: int) -> None:
+        random = np.random.default_rng([seed, 0])
+        self.weights = {name: _first(name, shape, random) for name, shape in SHAPES.items()}
+        self._momenta = {name: torch.zeros_like(own) for name, own in self.weights.items() if own.ndim == 3}
+        rest = [own for name, own in self.weights.items() if name not in self._momenta]
+        self._adam = torch.optim.Adam(rest, betas=(0.9, 0.98), foreach=True)
+
+    def arrays(self) -> dict[str, Array]:
+        """As they will be stored."""
+        return {name: own.detach().half().float().numpy() for name, own in self.weights.items()}
+
+    def save(self, path: Path) -> None:
+        with replacing(path, is_ours=True) as scratch:
+            torch.save([self.weights, self._momenta, self._adam.state_dict()], scratch)
+
+    def load(self, path: Path) -> None:
+        weights, self._momenta, adam = torch.load(path, weights_only=True)
+        self._adam.load_state_dict(adam)
+        for name, own in self.weights.items():
+            own.data.copy_(weights[name].data)
+
+    def study(self, lessons: Sequence[Lessons], paces: Iterable[float], random: np.random.Generator) -> None:
+        """A step for each of the `paces`, which are parts of the full step size."""
+        owners = [np.arange(len(own["sizes"])).repeat(own["sizes"]) for own in lessons]
+        weights = np.array([own["worths"].size for own in lessons], float)
+        for pace in paces:
+            for shape in random.choice(len(lessons), _SHAPES_IN_A_STEP, p=weights / weights.sum()):
+                count, stations = lessons[shape]["worths"].shape
+                rows = random.integers(count, size=_STATIONS_IN_A_PART // stations)
+                self.loss(lessons[shape], rows, owners[shape][rows])[0].backward()
+            self._step(pace)
+
+    def loss(self, lessons: Lessons, rows: Array, lines: Array) -> tuple[Tensor, Tensor]:
+        """And what each server's choice gives up, on average."""
+
+        def part(name: str, has_features: bool = False) -> Any:
+            values = torch.from_numpy(lessons[name][lines if name in OF_A_LINE else rows])
+            return values.movedim(0, -1 - has_features).to(
+                torch.float32, memory_format=torch.contiguous_format
+            )
+
+        line, now = (
+            Sight(part(f"{kind}stations", True), part(f"{kind}pairs", True)) for kind in ("line_", "")
+        )
+        worths, moves = outputs(_TORCH, self.weights, line, now)
+        walks, counts, added, prices, units = map(part, ("walks", "counts", "added", "prices", "units"))
+        ours, true = (worths, moves * part("reaches") * walks), (part("worths"), part("moves"))
+        barred = 1e4 * (line.pairs[..., 0] - 1)
+        scores, targets = (
+            functional.pad(added * (prices + units * own) + walking + barred, (0, 0, 1, 0))
+            for own, walking in (ours, true)
+        )
+        wanted, given = ((each / _TEMPERATURE).clip(-1e6).log_softmax(1) for each in (targets, scores))
+        divergence = (wanted.clip(-30).exp() * (wanted - given)).sum(1).mean() * _TEMPERATURE
+        errors = [
+            (functional.smooth_l1_loss(own.asinh(), other.asinh(), reduction="none", beta=0.1) * mask).sum()
+            / (mask.sum() + 1)
+            for own, other, mask in zip(ours, true, (counts, walks), strict=True)
+        ]
+        regret = targets.amax(1) - targets.gather(1, scores.max(1, keepdim=True).indices)[:, 0]
+        return divergence + _ERROR_WEIGHT * (errors[0] + errors[1]), regret.mean()
+
+    @torch.no_grad()
+    def _step(self, pace: float) -> None:
+        torch.nn.utils.clip_grad_norm_(list(self.weights.values()), 1.0)
+        self._adam.param_groups[0]["lr"] = pace * _OTHER_RATE
+        self._adam.step()
+        for name, momentum in self._momenta.items():
+            own, gradient = self.weights[name], cast(Tensor, self.weights[name].grad)
+            momentum.lerp_(gradient, 1 - _MOMENTUM)
+            step = _orthogonal(gradient.lerp(momentum, _MOMENTUM))
+            own.mul_(1 - pace * _MATRIX_RATE * _DECAY).sub_(step, alpha=pace * _MATRIX_RATE)
+        for own in self.weights.values():
+            own.grad = None
+
+
+def _first(name: str, shape: tuple[int, ...], random: np.random.Generator) -> Tensor:
+    size = 0.0 if "bias" in name else 0.1 if name in ("worth", "move") else 0.3 if "out" in name else 0.8
+    return torch.tensor(
+        random.normal(0, size / math.sqrt(shape[-2]), shape), dtype=torch.float32, requires_grad=True
+    )
+
+
+def _orthogonal(matrices: Tensor) -> Tensor:
+    """Five Newton-Schulz steps bring every singular value near 1."""
+    is_tall = matrices.shape[1] > matrices.shape[2]
+    wide = matrices.mT if is_tall else matrices
+    wide = wide / (wide.square().sum((1, 2), keepdim=True).sqrt() + 1e-12)
+    for _ in range(5):
+        square = wide @ wide.mT
+        wide = torch.baddbmm(
+            wide, torch.baddbmm(square, square, square, beta=-4.775, alpha=2.0315), wide, beta=3.4445
+        )
+    return wide.mT if is_tall else wide
