@@ -231,6 +231,7 @@ def test_a_suite_changes_only_with_its_version():
         "paper-v1": "8e639433085f",
         "floor-v1": "9e55262244cc",
         "unseen-v1": "4c539d8a54a3",
+        "any-size-v1": "816294eecbab",
     }
 
 

@@ -1,13 +1,10 @@
 """Teaching the generalist, and the suite that one policy is entered for."""
 
-import hashlib
-
 import numpy as np
 import pytest
 
 import oracle
 from tandem_agents import benchmark, teach
-from tandem_agents._benchmark.suites import DEFINITIONS
 from tandem_baselines import evaluate, generalist_policy, price_policy, stay_policy
 from tandem_env import Family, preset
 
@@ -32,11 +29,6 @@ def test_a_short_course_beats_the_heuristics_and_survives_a_stop(tmp_path, monke
     assert all(np.array_equal(own, resumed.weights[name]) for name, own in whole.weights.items())
     with pytest.raises(ValueError, match="give those, or another folder"):
         teach(4, folder=tmp_path, **settings)
-
-
-def test_the_suite_never_changes():
-    version, lines = DEFINITIONS["any-size"]
-    assert (version, hashlib.sha256(repr(lines).encode()).hexdigest()[:16]) == (1, "59f9c1caa59845ed")
 
 
 def test_one_policy_is_entered_for_all_lines(tmp_path):
