@@ -7,6 +7,7 @@ from tandem_env._files.documents import (
     checksum,
     header,
     parse_json,
+    read_json,
     shallow,
     too_deep,
 )
@@ -42,6 +43,7 @@ __all__ = [
     "parse_json",
     "quantity",
     "read_bytes",
+    "read_json",
     "ready_folder",
     "replacing",
     "rough_value",

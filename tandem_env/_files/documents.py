@@ -5,10 +5,15 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
+from tandem_env._files.reading import PathLike, decode, read_bytes
 from tandem_env._model import Family, Line, family_shape
 from tandem_env._support import shown
 
 MAX_NESTING = 20
+
+
+def read_json(path: PathLike, most_bytes: int) -> Any:
+    return parse_json(decode(read_bytes(path, most_bytes)))
 
 
 def parse_json(text: str) -> Any:

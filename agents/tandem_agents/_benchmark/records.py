@@ -10,11 +10,9 @@ from tandem_agents._learning import stored_subject
 from tandem_env._files import (
     checked_document,
     checksum,
-    decode,
     header,
     naming,
-    parse_json,
-    read_bytes,
+    read_json,
     write_json,
 )
 from tandem_env._support import shown
@@ -77,8 +75,7 @@ def _path(folder: Path, kind: str, identity: Record) -> Path:
 
 def _read(path: Path, kind: str) -> Record:
     with naming(path):
-        text = decode(read_bytes(path, _MAX_RECORD_BYTES))
-        record = checked_document(parse_json(text), f"benchmark-{kind}")
+        record = checked_document(read_json(path, _MAX_RECORD_BYTES), f"benchmark-{kind}")
         if record.pop("sha256", None) != checksum(record):
             raise ValueError("is damaged: it does not match its checksum; delete it to run it again")
         return record

@@ -25,11 +25,10 @@ from tandem_env._files import (
     check_destination,
     checked_document,
     checksum,
-    decode,
     header,
     naming,
-    parse_json,
     read_bytes,
+    read_json,
     ready_folder,
     replacing,
     write_json,
@@ -125,8 +124,8 @@ def load_agent(folder: PathLike) -> Agent:
     """Read a folder that `Agent.save` wrote. It runs no stored code."""
     description = Path(folder) / "agent.json"
     with naming(description):
-        text = decode(read_bytes(description, _MAX_DESCRIPTION_BYTES))
-        saved = checked_document(parse_json(text), "agent", (*_CHECKED_KEYS, "weights", "sha256"))
+        document = read_json(description, _MAX_DESCRIPTION_BYTES)
+        saved = checked_document(document, "agent", (*_CHECKED_KEYS, "weights", "sha256"))
         if not _WEIGHTS_NAME.fullmatch(str(saved["weights"])):
             raise ValueError("is damaged: it names no weights file of its own; restore it or train again")
     weights = Path(folder) / saved["weights"]

@@ -14,11 +14,9 @@ from tandem_baselines._generalist import Network
 from tandem_env._files import (
     PathLike,
     checked_document,
-    decode,
     header,
     naming,
-    parse_json,
-    read_bytes,
+    read_json,
     ready_folder,
     replacing,
     write_json,
@@ -83,7 +81,7 @@ def _own_folder(path: PathLike, settings: dict[str, int]) -> Path:
     folder = ready_folder(path)
     if (file := folder / "teaching.json").exists():
         with naming(file):
-            saved = checked_document(parse_json(decode(read_bytes(file, 2**12))), "teaching", ("settings",))
+            saved = checked_document(read_json(file, 2**12), "teaching", ("settings",))
             if saved["settings"] != settings:
                 raise ValueError(
                     f"is of a run with {shown(saved['settings'])}; give those, or another folder"

@@ -10,14 +10,13 @@ import numpy as np
 
 from tandem_baselines._cards.changes import checks_for, small_changes, without_rule
 from tandem_baselines._cards.deck import AT_LEAST, AT_MOST, HERE, READY, Card, CardRule, Check
-from tandem_baselines._cards.search import CardSearch, Effort, Judged, ranking_card, with_card
+from tandem_baselines._cards.search import CardSearch, Effort, Judged, advantages, ranking_card, with_card
 from tandem_baselines._cards.stalls import is_safe_at_any_pace
 from tandem_baselines._cards.text import Cards, count_lines
 from tandem_baselines._policies import Policy
 from tandem_baselines._simulation import Conditions, Trials, count_places
 from tandem_baselines._thumb_rules import fixed_policy, fixed_posts, stay_policy
 from tandem_env import Line, capacity
-from tandem_env._model import record_of
 
 MOST_LINES = 5
 _WITHIN = 0.01  # of the best throughput found, for the simplest cards
@@ -124,8 +123,7 @@ class FloorSearch(CardSearch):
 
 def fixed_cards(line: Line) -> list[Card]:
     """`fixed_policy` as cards."""
-    rates = record_of(line).rates
-    scores = fixed_posts(line) * rates / rates.sum(axis=0).clip(1e-300) * np.count_nonzero(rates, axis=0)
+    scores = fixed_posts(line) * advantages(line)
     return [_as_post(ranking_card(line, server, score, False)) for server, score in enumerate(scores)]
 
 

@@ -110,9 +110,8 @@ class CardSearch(ABC):
         rates, plan = record_of(line).rates, capacity(line)
         moves, crowded = bool(line.move_time[0]), min(line.teamwork) < 1
         by_price = rates * plan.prices + 1e-6 * rates * plan.shares
-        by_advantage = rates / rates.sum(axis=0).clip(1e-300) * np.count_nonzero(rates, axis=0)
         by_share = rates * plan.shares + 1e-6 * rates
-        scores = [by_price, by_advantage, by_share, *([rates * fixed_posts(line)] if moves else [])]
+        scores = [by_price, advantages(line), by_share, *([rates * fixed_posts(line)] if moves else [])]
         fastest_first = np.argsort(-rates.max(axis=1), kind="stable").tolist()
         turns = (
             [fastest_first, fastest_first[::-1]] if crowded and not moves else [list(range(line.n_servers))]
@@ -121,6 +120,12 @@ class CardSearch(ABC):
             [ranking_card(line, server, score[server], crowded) for server in servers]
             for score, servers in product(scores, turns)
         ]
+
+
+def advantages(line: Line) -> Array:
+    """Each rate over its station's mean."""
+    rates = record_of(line).rates
+    return np.asarray(rates / rates.sum(axis=0).clip(1e-300) * np.count_nonzero(rates, axis=0))
 
 
 def ranking_card(line: Line, server: int, score: Array, alone: bool) -> Card:

@@ -1,6 +1,6 @@
 """A policy's chain from jump to jump, and the classes of states that it can end up in."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,13 +33,20 @@ def closed_part(chain: Chain, closed: Array) -> Chain:
     return Chain(places[chain.targets[closed]], chain.chances[closed], chain.holding[closed])
 
 
-def closed_classes(chain: Chain, from_anywhere: bool = False) -> Array:
-    """For each state, the number of its closed class, or -1. By default, only those reached from state 0."""
-    from scipy.sparse import csgraph, csr_matrix
+def as_matrix(chain: Chain) -> Any:
+    """The chances, as a sparse matrix."""
+    from scipy.sparse import csr_matrix
 
     size, width = chain.targets.shape
     starts = np.arange(0, size * width + 1, width)
-    graph = csr_matrix((chain.chances.ravel(), chain.targets.ravel(), starts), (size, size))
+    return csr_matrix((chain.chances.ravel(), chain.targets.ravel(), starts), (size, size))
+
+
+def closed_classes(chain: Chain, from_anywhere: bool = False) -> Array:
+    """For each state, the number of its closed class, or -1. By default, only those reached from state 0."""
+    from scipy.sparse import csgraph
+
+    graph = as_matrix(chain)
     count, labels = csgraph.connected_components(graph, connection="strong")
     kept = np.ones(count, bool)
     for targets in chain.targets.T:

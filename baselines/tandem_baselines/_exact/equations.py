@@ -8,7 +8,7 @@ from typing import cast
 
 import numpy as np
 
-from tandem_baselines._exact.chains import Chain, chain_of
+from tandem_baselines._exact.chains import Chain, as_matrix, chain_of
 from tandem_baselines._exact.elimination import Factors, Pattern, accumulated, factor, pattern_for, rough_work
 from tandem_baselines._exact.sweeps import sweep
 from tandem_env._process import StateSpace
@@ -51,11 +51,9 @@ class Equations:
         return accumulated(pattern, self._factors, surplus - level)
 
     def _by_sweeps(self, surplus: Array) -> tuple[Array, bool]:
-        from scipy.sparse import csr_matrix, linalg
+        from scipy.sparse import linalg
 
-        (targets, chances, holding), size = self._chain, len(surplus)
-        starts = np.arange(0, targets.size + 1, targets.shape[1])
-        jumps = csr_matrix((chances.ravel(), targets.ravel(), starts), (size, size))
+        holding, jumps, size = self._chain.holding, as_matrix(self._chain), len(surplus)
 
         def swept(rewards: Array) -> Array:
             sweep(self._chain, rewards * holding, sums := np.zeros(size), 0, size)

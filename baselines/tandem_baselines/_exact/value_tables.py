@@ -89,13 +89,13 @@ class ValueTable:
     def _speeds(self, states: Array, decisions: Decisions) -> Array:
         return event_rates(record_of(self.line), states, operating_flags(self.line, states), decisions)
 
+    @cached_property
+    def _highest(self) -> Array:
+        return np.asarray(self.states.max(axis=0))
+
     def _rows(self, state: Any) -> Array:
         states = _whole_rows(state, self.states.shape[1], "state", "info['state'], not an observation")
-        rows = (
-            state_space(self.line)
-            .index(states.clip(0, self.states.max(axis=0)))
-            .clip(0, len(self.states) - 1)
-        )
+        rows = state_space(self.line).index(states.clip(0, self._highest)).clip(0, len(self.states) - 1)
         for wrong in states[(self.states[rows] != states).any(axis=1)][:1]:
             layout_of(self.line).checked(wrong.tolist())  # it says why
         return rows

@@ -21,11 +21,9 @@ from tandem_env._files import (
     check_destination,
     checked_document,
     checksum,
-    decode,
     header,
     naming,
-    parse_json,
-    read_bytes,
+    read_json,
     write_json,
 )
 from tandem_env._support import Array, pickled_part
@@ -135,7 +133,7 @@ def network_from(document: Any) -> Network:
 
 def load_network(path: PathLike) -> Network:
     with naming(path):
-        return network_from(parse_json(decode(read_bytes(path, _MOST_BYTES))))
+        return network_from(read_json(path, _MOST_BYTES))
 
 
 @cache

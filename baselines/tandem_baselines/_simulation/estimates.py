@@ -17,7 +17,6 @@ from tandem_baselines._simulation.runs import Runs, Window
 from tandem_baselines._simulation.simulators import MOST_QUIET_EVENTS, Conditions, simulator_for
 from tandem_baselines._simulation.work import Service, Variation
 from tandem_env import Line, capacity
-from tandem_env._model import layout_of
 from tandem_env._rules import State
 from tandem_env._support import Array, Progress, safe_interrupts, whole_number
 
@@ -92,9 +91,7 @@ def simulate(
     length = length_for(line, conditions.work(line), whole_number(jobs, "jobs", _RUNS))
     counted = math.ceil(length.jobs / _RUNS)
     warmup = max(counted // 10, 10 * count_places(line)) if warmup is None else whole_number(warmup, "warmup")
-    simulator = simulator_for(
-        line, policy, _RUNS, conditions.world(line, length.hurry), _checked(seed), None, preempt
-    )
+    simulator = simulator_for(line, policy, _RUNS, conditions.world(line, length.hurry), seed, None, preempt)
     runs = simulator.runs
     while simulator.advance(Window(warmup, warmup + counted)):
         if progress:
@@ -112,10 +109,6 @@ def simulate(
     interval = max(mean - margin, 0.0), min(mean + margin, bound)
     seen, figures = int((runs.departures - warmup).clip(0).sum()), simulator.time_use().figures()
     return Simulation(mean, interval, seen, float(runs.stalled.mean()), **figures, caveat=caveat)
-
-
-def _checked(seed: int | None) -> int | None:
-    return seed if seed is None else whole_number(seed, "the seed")
 
 
 def margin_of(samples: Array) -> Array:
@@ -156,8 +149,7 @@ def sample_path(
 ) -> tuple[Event, ...]:
     """One run: its start and the next `events` events, or fewer if it stalls."""
     world = Conditions(service, cv, move_service, preempt).world(line)
-    start = None if start is None else layout_of(line).checked(start)
-    simulator = simulator_for(line, policy, 1, world, _checked(seed), start, preempt)
+    simulator = simulator_for(line, policy, 1, world, seed, start, preempt)
     runs, path = simulator.runs, []
     for _ in range(whole_number(events, "events", most=10**7) + 1):
         path.append(

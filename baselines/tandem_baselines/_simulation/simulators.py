@@ -28,8 +28,8 @@ from tandem_baselines._simulation.work import (
 from tandem_env import Line
 from tandem_env._model import checked_line, layout_of, operating_flags, record_of
 from tandem_env._process import Decisions, drawn, event_rates, joined, state_space
-from tandem_env._rules import ARRIVE, FINISH, SWITCH, happen, with_machines_apart
-from tandem_env._support import Array, for_these_types, shown
+from tandem_env._rules import ARRIVE, FINISH, SWITCH, State, happen, with_machines_apart
+from tandem_env._support import Array, for_these_types, shown, whole_number
 
 _MOST_TABULATED_STATES, _MOST_LISTED_STATES = 100_000, 1_000_000
 _QUIET_EVENTS = 500  # after so many moves and breakdowns with no job finished, look for a stall
@@ -190,14 +190,17 @@ class _OnTheFloor(Simulator):
 
 
 def simulator_for(
-    line: Line, policy: Any, count: int, world: World, seed: Any, start: Any = None, preempt: bool = True
+    line: Line,
+    policy: Any,
+    count: int,
+    world: World,
+    seed: int | None,
+    start: State | None = None,
+    preempt: bool = True,
 ) -> Simulator:
-    """`start` is a state, or one for each run."""
-    random = np.random.default_rng(seed)
-    states = np.broadcast_to(
-        layout_of(line).start if start is None else start, (count, layout_of(line).width)
-    )
-    arguments = line, policy, new_runs(world, np.ascontiguousarray(states), random), world, random
+    random = np.random.default_rng(seed if seed is None else whole_number(seed, "the seed"))
+    first = layout_of(line).start if start is None else layout_of(line).checked(start)
+    arguments = line, policy, new_runs(world, np.tile(first, (count, 1)), random), world, random
     if not preempt:
         return _OnTheFloor(*arguments)
     if line.n_states <= _MOST_TABULATED_STATES:
