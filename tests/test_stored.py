@@ -152,6 +152,12 @@ def test_a_continued_agent_with_validation_lines():
     assert score(family, agent, split="validation").mean > 0.95
 
 
+def test_an_agent_with_shared_layers():
+    agent = load_agent(VERSION3 / "layers")
+    assert agent.settings.layers == 1
+    assert evaluate(preset("shop"), agent).throughput > 0.95 * 6.266088
+
+
 def test_a_generalists_weights():
     policy = generalist_policy(line := preset("shop"), VERSION3 / "generalist.json")
     assert evaluate(line, policy).throughput > 0.995 * 6.266088

@@ -36,6 +36,6 @@ if not _TYPE_CHECKING:  # type checkers would take any name for granted
     __getattr__ = _publish(
         __name__,
         __all__,
-        _learning="TandemFlexVecEnv FallingRate LevelFeatures LocalPolicy PerServerPolicy",
+        _learning="TandemFlexVecEnv FallingRate LevelFeatures LocalPolicy PerServerPolicy StationPolicy",
         _scoring="ScoreCallback",
     )

@@ -108,6 +108,7 @@ class FamilyTask(Task):
                 )
         super().__init__(line, **options)
         self.codec: FamilyCodec = FamilyCodec(line, shape, self.codec.action_mode)
+        _ = self.bound  # now, while the codec's answer to the LP is still in the cache
 
     @cached_property
     def bound(self) -> float:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from tandem_agents._benchmark.fingerprints import code_digest, label
-from tandem_agents._learning import ALGORITHMS, parse_settings, settings_for
+from tandem_agents._learning import ALGORITHMS, parse_settings, settings_for, stored_settings
 from tandem_baselines import Policy, generalist_policy
 from tandem_baselines._generalist import network_document, shipped_network
 from tandem_env import Family, Line
@@ -136,7 +136,7 @@ def recipe(learner: Learner, line: Line | Family) -> dict[str, Any]:
             "algo": learner.algo,
             "reward": chosen.reward,
             "masked": masked,
-            "settings": dataclasses.asdict(chosen),
+            "settings": stored_settings(chosen),
         }
     settings = json.loads(json.dumps(dict(learner.settings), default=repr))
     function = learner.algo.function if isinstance(learner.algo, FromFile) else learner.algo

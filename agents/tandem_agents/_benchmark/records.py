@@ -1,7 +1,8 @@
 """A benchmark's folder of records: one checksummed file for each line and each run."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from tandem_agents._benchmark.learners import Learner, recipe
@@ -33,13 +34,28 @@ def is_saved(folder: Path, kind: str, identity: Record) -> bool:
     return path.exists()
 
 
+def as_begun(folder: Path, learner: Learner) -> Learner:
+    """Runs that an earlier release began go on with its networks, which had no shared layers."""
+    if learner.algo == "maskable_ppo":
+        for run, wanted in _namesakes(folder, learner):
+            if "layers" in wanted["settings"] and "layers" not in run["settings"]:
+                return replace(learner, settings={"layers": 0, **learner.settings})
+    return learner
+
+
 def check_names(folder: Path, learners: Sequence[Learner]) -> None:
     """Results are pooled by name, so a name must mean one learner on every line and seed in the folder."""
+    for learner in learners:
+        for run, wanted in _namesakes(folder, learner):
+            _check_same(_path(folder, "run", run), run, wanted)
+
+
+def _namesakes(folder: Path, learner: Learner) -> Iterator[tuple[Record, Record]]:
+    """Each saved run of the learner's name, with the learner's own recipe for that line."""
     lines = {record["name"]: stored_subject(record) for record in read_records(folder, "line")}
     for run in read_records(folder, "run"):
-        for learner in learners:
-            if learner.name == run["learner"] and run["line"] in lines:
-                _check_same(_path(folder, "run", run), run, recipe(learner, lines[run["line"]]))
+        if learner.name == run["learner"] and run["line"] in lines:
+            yield run, recipe(learner, lines[run["line"]])
 
 
 def _check_same(path: Path, saved: Record, identity: Record) -> None:

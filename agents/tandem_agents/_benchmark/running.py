@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from tandem_agents._benchmark.leaderboard import Benchmark, summarize, write_summaries
 from tandem_agents._benchmark.learners import FromFile, as_learner, recipe, takes_seed
-from tandem_agents._benchmark.records import check_names, is_saved, read_records, save_record
+from tandem_agents._benchmark.records import as_begun, check_names, is_saved, read_records, save_record
 from tandem_agents._benchmark.runs import Record, line_record, run_record
 from tandem_agents._benchmark.suites import DEFINITIONS, SUITES
 from tandem_agents._learning import require_torch, subject_fields, takes
@@ -50,7 +50,7 @@ def benchmark(
     named = _named_lines(lines) if suite is None else DEFINITIONS[one_of(suite, SUITES, "suite")].lines
     if suite == "any-size" and learners is DEFAULT_LEARNERS:
         learners = ["generalist"]
-    entrants = [as_learner(entry) for entry in _listed(learners, "learners")]
+    entrants = [as_begun(Path(out), as_learner(entry)) for entry in _listed(learners, "learners")]
     if len({learner.name for learner in entrants}) < len(entrants):
         raise ValueError("two learners have the same name; give each its own with Learner(name, ...)")
     listed: Any = (

@@ -1,6 +1,5 @@
 """A trained agent, and its folder: `agent.json` and one file of plain arrays. Nothing is pickled."""
 
-import dataclasses
 import io
 import re
 import zipfile
@@ -15,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from tandem_agents._learning.agent_rules import LearnedTable, NetworkRule, family_actions, weights_of
-from tandem_agents._learning.settings import Settings, settings_for
+from tandem_agents._learning.settings import Settings, settings_for, stored_settings
 from tandem_baselines import Policy
 from tandem_baselines._policies import checked_table, tabulate
 from tandem_env import Family, Line
@@ -81,7 +80,7 @@ class Agent:
             **subject_fields(self.family or self.line),
             "algo": self.algo,
             "seed": self.seed,
-            "settings": dataclasses.asdict(self.settings),
+            "settings": stored_settings(self.settings),
             **({"history": earlier} if earlier else {}),
         }
         digest = checksum(described, packed.getvalue())
@@ -89,7 +88,8 @@ class Agent:
         with replacing(weights, is_ours=True) as scratch:
             scratch.write_bytes(packed.getvalue())
         extra = {"weights": weights.name, "sha256": digest, "versions": versions()}
-        stamp = header("agent", self.family or self.line) | ({"version": 3} if earlier else {})
+        stamp = header("agent", self.family or self.line)
+        stamp |= {"version": 3} if earlier or self.settings.layers else {}
         write_json(folder / "agent.json", {**stamp, **described, **extra})
         for old in folder.iterdir():
             if _WEIGHTS_NAME.fullmatch(old.name) and old != weights:
@@ -140,7 +140,7 @@ def load_agent(folder: PathLike) -> Agent:
         ):
             raise ValueError("is damaged: its files do not match their checksum; restore it or train again")
         subject, algo = stored_subject(saved), saved["algo"]
-        settings = settings_for(subject, algo, **saved["settings"])
+        settings = settings_for(subject, algo, **{"layers": 0, **saved["settings"]})
         history = tuple((stored_subject(run), run["steps"]) for run in saved.get("history", ()))
         return agent_from(subject, algo, saved["seed"], settings, _arrays_in(packed), history)
 

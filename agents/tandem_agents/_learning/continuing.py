@@ -23,14 +23,12 @@ def agent_to_continue(given: Any) -> Agent:
 def inherited(agent: Agent, subject: Line | Family, algo: str, given: Mapping[str, Any]) -> dict[str, Any]:
     """The settings to continue with. A critic has learned one reward, so that is kept unless it is given."""
     given = {name: value for name, value in given.items() if value is not None}
-    for name, own, wanted in (
-        ("algo", agent.algo, algo),
-        ("width", agent.settings.width, given.get("width")),
-    ):
-        if wanted not in (None, own):
+    network = {"width": agent.settings.width, "layers": agent.settings.layers}
+    for name, own in {"algo": agent.algo, **network}.items():
+        if (wanted := {**given, "algo": algo}.get(name, own)) != own:
             raise ValueError(f"the agent to start from has the {name} {own}, not {wanted}; leave {name} out")
     _check_fits(agent, subject)
-    kept = {"width": agent.settings.width, "reward": agent.settings.reward, **given}
+    kept = {**network, "reward": agent.settings.reward, **given}
     rate = settings_for(subject, algo, **kept).learning_rate
     return {"learning_rate": rate if algo == "tabular" else _GENTLER * rate, **kept}
 

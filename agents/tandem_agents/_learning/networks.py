@@ -14,6 +14,7 @@ from torch import Tensor
 from tandem_env._support import Array, pickled_part
 
 _LEVELS_AT_EACH_END = 3
+_FIRST_MEMORY, _LONGEST_MEMORY = 30, 1000  # ticks in a line's own mean, which starts as that of all
 
 
 @pickled_part
@@ -94,7 +95,10 @@ class CentredRewards(VecEnvWrapper):
         rewards = self._scaled(rewards)
         self._ticks += 1
         self.mean += (float(rewards.mean()) - self.mean) / min(self._ticks, 200)
-        return observations, rewards - np.float32(self.mean), dones, infos
+        return observations, self._centred(rewards, dones), dones, infos
+
+    def _centred(self, rewards: Array, dones: Array) -> Array:
+        return rewards - np.float32(self.mean)
 
     def _scaled(self, rewards: Array) -> Array:
         return rewards
@@ -129,3 +133,18 @@ class RelativeRewards(CentredRewards):
         if tasks != self._tasks:
             self._tasks, self._bounds = list(tasks), np.array([task.bound for task in tasks])
         super().step_async(actions)
+
+
+class EachCentred(RelativeRewards):
+    """Each copy by its own mean: lines differ in how near they can come to their bounds."""
+
+    def __init__(self, venv: VecEnv) -> None:
+        super().__init__(venv)
+        self._means, self._ages = np.zeros(venv.num_envs), np.zeros(venv.num_envs)
+
+    def _centred(self, rewards: Array, dones: Array) -> Array:
+        means = np.where(self._ages > 0, self._means, self.mean)
+        self._means = means + (rewards - means) / (_FIRST_MEMORY + self._ages).clip(max=_LONGEST_MEMORY)
+        self._ages = np.where(dones, 0, self._ages + 1)
+        centred: Array = (rewards - self._means).astype(np.float32)
+        return centred

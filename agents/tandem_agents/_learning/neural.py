@@ -12,12 +12,14 @@ from stable_baselines3.common.logger import Logger
 from tandem_agents._learning.local_scores import LocalPolicy, local_columns
 from tandem_agents._learning.networks import (
     CentredRewards,
+    EachCentred,
     FallingRate,
     LevelFeatures,
     PerServerPolicy,
     RelativeRewards,
 )
 from tandem_agents._learning.settings import Settings, Watchers
+from tandem_agents._learning.station_layers import Balance, StationPolicy, view_of
 from tandem_agents._learning.threads import OwnStreams
 from tandem_agents._learning.vec_env import TandemFlexVecEnv
 from tandem_env import Family, Line, TooLargeError
@@ -52,8 +54,14 @@ def _action_mode(subject: Line | Family, algo: str) -> str:
 
 def build_model(subject: Line | Family, algo: str, settings: Settings, seed: int | None) -> Any:
     masked, line = algo == "maskable_ppo", example_line(subject)
+    is_layered, centred = masked and settings.layers > 0, CentredRewards
     # Under the mask a policy that explores cannot stall, and restarts would only bias it to an empty line.
-    episode = _episode_on_a_line(line) if isinstance(subject, Family) else None if masked else 1000
+    episode = None if masked else 1000
+    if isinstance(subject, Family):
+        episode, centred = (
+            _episode_on_a_line(line, is_layered),
+            EachCentred if is_layered else RelativeRewards,
+        )
     env = TandemFlexVecEnv(
         subject,
         settings.copies,
@@ -62,7 +70,7 @@ def build_model(subject: Line | Family, algo: str, settings: Settings, seed: int
         max_episode_steps=episode,
     )
     shared: dict[str, Any] = {
-        "env": (RelativeRewards if isinstance(subject, Family) else CentredRewards)(env),
+        "env": centred(env),
         "seed": seed,
         "device": "cpu",
         "gamma": settings.gamma,
@@ -97,6 +105,14 @@ def build_model(subject: Line | Family, algo: str, settings: Settings, seed: int
     }
     if not masked:
         return PPO("MlpPolicy", **shared)
+    if is_layered:
+        if not env.action_space.shape:
+            raise ValueError(
+                "layers needs actions per server, and this line takes joint ones; leave layers out"
+            )
+        layers = {"view": view_of(subject), "width": settings.width, "layers": settings.layers}
+        shared["policy_kwargs"] = {"layers": layers}
+        return MaskablePPO(StationPolicy, **shared)
     if isinstance(subject, Line) and is_papers(line):
         return MaskablePPO(PerServerPolicy, **shared)
     shared["policy_kwargs"]["optimizer_kwargs"] = {"fused": True, "eps": 1e-5}
@@ -106,9 +122,9 @@ def build_model(subject: Line | Family, algo: str, settings: Settings, seed: int
     return MaskablePPO(LocalPolicy, **shared)
 
 
-def _episode_on_a_line(line: Line) -> int:
+def _episode_on_a_line(line: Line, is_layered: bool) -> int:
     """Short enough to meet thousands of a family's lines, and long enough to leave the empty start behind."""
-    return 250 * line.n_stations
+    return (600 if is_layered else 250) * line.n_stations
 
 
 def restore_model(subject: Line | Family, algo: str, settings: Settings, weights: dict[str, Array]) -> Any:
@@ -148,6 +164,7 @@ def trained_model(
         else:
             model.tensorboard_log = str(ready_folder(watchers.tensorboard_log))
             callbacks.append(_LogReward())
+        callbacks += [Balance(settings)] if isinstance(model.policy, StationPolicy) else []
         callbacks += [_Report(watchers.progress, streams)] if watchers.progress else []
         return model.learn(settings.steps, callback=callbacks)
 

@@ -1,4 +1,4 @@
-"""What each learner is told. Defaults follow a line's size and frictions, and were tuned on random lines."""
+"""What each learner is told. Defaults follow a line's size and frictions, never its name."""
 
 import dataclasses
 from dataclasses import dataclass
@@ -28,7 +28,8 @@ class Settings:
         gamma, gae_lambda: the discount per tick, and the weight of later rewards in the advantage.
         entropy: the weight of the entropy bonus.
         exploration: for dqn and tabular, the chance of a random action.
-        width: units in each of the two hidden layers.
+        width: units in each hidden layer.
+        layers: for maskable_ppo, layers that all stations share. With 0 it has two plain ones.
     """
 
     steps: int
@@ -43,11 +44,17 @@ class Settings:
     entropy: float = 0.01
     exploration: float = 0.3
     width: int = 64
+    layers: int = 0
 
     def __post_init__(self) -> None:
         one_of(self.reward, REWARDS, "reward")
         limits = {"steps": (1, 10**12), "copies": (1, 2**16), "rollout": (2, 2**16), "batch_size": (2, 2**20)}
-        for name, (least, most) in {**limits, "epochs": (1, 1000), "width": (1, 4096)}.items():
+        for name, (least, most) in {
+            **limits,
+            "epochs": (1, 1000),
+            "width": (1, 4096),
+            "layers": (0, 32),
+        }.items():
             object.__setattr__(self, name, whole_number(getattr(self, name), name, least, most))
         whole_number(self.copies * self.rollout, "copies times rollout", most=2**22)
         object.__setattr__(self, "learning_rate", positive_number(self.learning_rate, "learning_rate"))
@@ -63,18 +70,25 @@ def settings_for(line: Line | Family, algo: str, **changes: Any) -> Settings:
     for name in changes:
         one_of(name, [field.name for field in dataclasses.fields(Settings)], "setting")
     given = {name: value for name, value in changes.items() if value is not None}
-    return Settings(**{**_defaults(line, algo, given.get("reward")), **given})
+    return Settings(**{**_defaults(line, algo, given), **given})
 
 
-def _defaults(subject: Line | Family, algo: str, reward: str | None) -> dict[str, Any]:
+def stored_settings(settings: Settings) -> dict[str, Any]:
+    """Earlier releases know no `layers`, so 0 is left out."""
+    return {name: own for name, own in dataclasses.asdict(settings).items() if name != "layers" or own}
+
+
+def _defaults(subject: Line | Family, algo: str, given: dict[str, Any]) -> dict[str, Any]:
     line = example_line(subject)
     if algo == "tabular":
         return _for_a_table(line)
-    if isinstance(subject, Family):
+    if algo == "maskable_ppo" and given.get("layers", _gains_from_layers(subject)):
+        chosen = _for_shared_layers(subject)
+    elif isinstance(subject, Family):
         chosen = _for_a_family(family_shape(subject))
     else:
         chosen = _for_the_papers_line(line) if is_papers(line) else _for_a_floor(line)
-    if reward == "departure":  # it comes long after the work that earns it
+    if given.get("reward") == "departure":  # it comes long after the work that earns it
         chosen |= {"gamma": 0.998, "gae_lambda": 0.9, "rollout": 64}
     if algo == "a2c":
         return {**chosen, "rollout": 8}
@@ -113,6 +127,21 @@ def _for_a_family(shape: Shape) -> dict[str, Any]:
     if shape.frictions or shape.machines:
         return {**shared, "steps": 3_000_000, "width": 96, "gae_lambda": 0.6}
     return {**shared, "steps": 11_000_000, "width": 128, "gamma": 0.98, "gae_lambda": 0.3}
+
+
+def _gains_from_layers(subject: Line | Family) -> bool:
+    if isinstance(subject, Family):
+        return bool(family_shape(subject).moves)
+    return bool(subject.move_time[0]) and subject.n_servers * subject.n_stations >= 16
+
+
+def _for_shared_layers(subject: Line | Family) -> dict[str, Any]:
+    line = example_line(subject)
+    steps = 12_000_000 if line.n_servers * line.n_stations < 40 else 6_000_000
+    shared = {"layers": 2, "width": 32, "rollout": 16, "batch_size": 1024, "epochs": 1, "gae_lambda": 0.8}
+    if isinstance(subject, Family):
+        return {**shared, "steps": steps, "copies": 512, "entropy": 0.03}
+    return {**shared, "steps": steps, "gamma": _discount(line)}
 
 
 def _discount(line: Line) -> float:

@@ -42,7 +42,7 @@ def teach(
     Args:
         lines: random lines to solve, over all ten rounds.
         steps: gradient steps, each on about 500 of their states.
-        folder: where to keep the work so far, about 1 GB. The same call then continues after a stop.
+        folder: where to keep the work so far, about 0.5 GB. The same call then continues after a stop.
         jobs: processes that solve lines. By default all cores.
         progress: called with the work done and in all.
     """

@@ -15,6 +15,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from tandem_agents._learning import descend, directions
 from tandem_agents._teaching.lessons import OF_A_LINE, Lessons
 from tandem_baselines._generalist import SHAPES, Library, Sight, outputs
 from tandem_env._files import replacing
@@ -23,7 +24,7 @@ from tandem_env._support import Array
 _TORCH = Library(torch.cat, torch.relu_, lambda values: values.max(1).values)
 _TEMPERATURE, _ERROR_WEIGHT = 0.06, 0.45
 _SHAPES_IN_A_STEP, _STATIONS_IN_A_PART = 3, 900
-_MATRIX_RATE, _OTHER_RATE, _MOMENTUM, _DECAY = 0.018, 0.008, 0.9, 0.02
+_MATRIX_RATE, _OTHER_RATE = 0.018, 0.008
 
 
 class Pupil:
@@ -96,9 +97,7 @@ class Pupil:
         self._adam.step()
         for name, momentum in self._momenta.items():
             own, gradient = self.weights[name], cast(Tensor, self.weights[name].grad)
-            momentum.lerp_(gradient, 1 - _MOMENTUM)
-            step = _orthogonal(gradient.lerp(momentum, _MOMENTUM))
-            own.mul_(1 - pace * _MATRIX_RATE * _DECAY).sub_(step, alpha=pace * _MATRIX_RATE)
+            descend(own, directions(gradient, momentum), pace * _MATRIX_RATE)
         for own in self.weights.values():
             own.grad = None
 
@@ -108,16 +107,3 @@ def _first(name: str, shape: tuple[int, ...], random: np.random.Generator) -> Te
     return torch.tensor(
         random.normal(0, size / math.sqrt(shape[-2]), shape), dtype=torch.float32, requires_grad=True
     )
-
-
-def _orthogonal(matrices: Tensor) -> Tensor:
-    """Five Newton-Schulz steps bring every singular value near 1."""
-    is_tall = matrices.shape[1] > matrices.shape[2]
-    wide = matrices.mT if is_tall else matrices
-    wide = wide / (wide.square().sum((1, 2), keepdim=True).sqrt() + 1e-12)
-    for _ in range(5):
-        square = wide @ wide.mT
-        wide = torch.baddbmm(
-            wide, torch.baddbmm(square, square, square, beta=-4.775, alpha=2.0315), wide, beta=3.4445
-        )
-    return wide.mT if is_tall else wide

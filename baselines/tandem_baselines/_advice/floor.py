@@ -50,6 +50,7 @@ def floor_plan(
 ) -> FloorPlan:
     """The simplest cards within 1% of the best that a search finds. One seed gives one plan.
 
+    Simpler cards never cost more than a fifth of the gain over `stay` and fixed posts.
     They are chosen and measured as by `simulate` with `service="gamma"`, `move_service="deterministic"` and
     `preempt=False`. A line with no move times gets a twentieth of a job's mean time at a station.
 
