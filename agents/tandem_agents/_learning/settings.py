@@ -136,12 +136,12 @@ def _gains_from_layers(subject: Line | Family) -> bool:
 
 
 def _for_shared_layers(subject: Line | Family) -> dict[str, Any]:
-    line = example_line(subject)
-    steps = 12_000_000 if line.n_servers * line.n_stations < 40 else 6_000_000
-    shared = {"layers": 2, "width": 32, "rollout": 16, "batch_size": 1024, "epochs": 1, "gae_lambda": 0.8}
-    if isinstance(subject, Family):
-        return {**shared, "steps": steps, "copies": 512, "entropy": 0.03}
-    return {**shared, "steps": steps, "gamma": _discount(line)}
+    shared = {"steps": 6_000_000, "rollout": 16, "epochs": 1, "gae_lambda": 0.8}
+    if isinstance(subject, Family):  # it must also learn to read a line's rates
+        larger = {"layers": 3, "width": 64, "batch_size": 512, "learning_rate": 1.5e-3}
+        return {**shared, **larger, "copies": 512, "entropy": 0.03}
+    shared |= {"steps": 12_000_000} if subject.n_servers * subject.n_stations < 40 else {}
+    return {**shared, "layers": 2, "width": 32, "batch_size": 1024, "gamma": _discount(subject)}
 
 
 def _discount(line: Line) -> float:
