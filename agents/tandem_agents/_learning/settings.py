@@ -132,7 +132,7 @@ def _for_a_family(shape: Shape) -> dict[str, Any]:
 def _gains_from_layers(subject: Line | Family) -> bool:
     if isinstance(subject, Family):
         return bool(family_shape(subject).moves)
-    return bool(subject.move_time[0]) and subject.n_servers * subject.n_stations >= 16
+    return bool(subject.move_time[0]) and subject.n_servers * subject.n_stations >= 40
 
 
 def _for_shared_layers(subject: Line | Family) -> dict[str, Any]:
@@ -140,7 +140,6 @@ def _for_shared_layers(subject: Line | Family) -> dict[str, Any]:
     if isinstance(subject, Family):  # it must also learn to read a line's rates
         larger = {"layers": 3, "width": 64, "batch_size": 512, "learning_rate": 1.5e-3}
         return {**shared, **larger, "copies": 512, "entropy": 0.03}
-    shared |= {"steps": 12_000_000} if subject.n_servers * subject.n_stations < 40 else {}
     return {**shared, "layers": 2, "width": 32, "batch_size": 1024, "gamma": _discount(subject)}
 
 

@@ -86,6 +86,6 @@ def test_a_benchmark_begun_without_layers_goes_on_without_them(tmp_path):
 
 
 def test_only_the_masked_learner_has_layers_and_only_with_actions_per_server():
-    assert [settings_for(preset("yard"), algo).layers for algo in ("maskable_ppo", "ppo")] == [2, 0]
+    assert [settings_for(preset("mill"), algo).layers for algo in ("maskable_ppo", "ppo")] == [2, 0]
     with pytest.raises(ValueError, match="takes joint ones; leave layers out"):
         train(preset("solo"), layers=2, **QUICK)
