@@ -8,6 +8,7 @@ from pathlib import Path
 from tandem_agents._benchmark.learners import Learner, recipe
 from tandem_agents._benchmark.runs import Record
 from tandem_agents._learning import stored_subject
+from tandem_env import Family, Line
 from tandem_env._files import (
     checked_document,
     checksum,
@@ -19,6 +20,7 @@ from tandem_env._files import (
 from tandem_env._support import shown
 
 _MAX_RECORD_BYTES = 2**24
+SavedRuns = list[tuple[Record, Line | Family]]
 
 
 def save_record(folder: Path, kind: str, identity: Record, outcome: Record) -> None:
@@ -34,28 +36,31 @@ def is_saved(folder: Path, kind: str, identity: Record) -> bool:
     return path.exists()
 
 
-def as_begun(folder: Path, learner: Learner) -> Learner:
+def saved_runs(folder: Path) -> SavedRuns:
+    """Each run in the folder, with its line or family."""
+    lines = {record["name"]: stored_subject(record) for record in read_records(folder, "line")}
+    return [(run, lines[run["line"]]) for run in read_records(folder, "run") if run["line"] in lines]
+
+
+def as_begun(saved: SavedRuns, learner: Learner) -> Learner:
     """Runs that an earlier release began go on with its networks, which had no shared layers."""
     if learner.algo == "maskable_ppo":
-        for run, wanted in _namesakes(folder, learner):
+        for run, wanted in _namesakes(saved, learner):
             if "layers" in wanted["settings"] and "layers" not in run["settings"]:
                 return replace(learner, settings={"layers": 0, **learner.settings})
     return learner
 
 
-def check_names(folder: Path, learners: Sequence[Learner]) -> None:
+def check_names(folder: Path, saved: SavedRuns, learners: Sequence[Learner]) -> None:
     """Results are pooled by name, so a name must mean one learner on every line and seed in the folder."""
     for learner in learners:
-        for run, wanted in _namesakes(folder, learner):
+        for run, wanted in _namesakes(saved, learner):
             _check_same(_path(folder, "run", run), run, wanted)
 
 
-def _namesakes(folder: Path, learner: Learner) -> Iterator[tuple[Record, Record]]:
+def _namesakes(saved: SavedRuns, learner: Learner) -> Iterator[tuple[Record, Record]]:
     """Each saved run of the learner's name, with the learner's own recipe for that line."""
-    lines = {record["name"]: stored_subject(record) for record in read_records(folder, "line")}
-    for run in read_records(folder, "run"):
-        if learner.name == run["learner"] and run["line"] in lines:
-            yield run, recipe(learner, lines[run["line"]])
+    return ((run, recipe(learner, line)) for run, line in saved if run["learner"] == learner.name)
 
 
 def _check_same(path: Path, saved: Record, identity: Record) -> None:

@@ -9,7 +9,14 @@ from typing import Any, NamedTuple
 
 from tandem_agents._benchmark.leaderboard import Benchmark, summarize, write_summaries
 from tandem_agents._benchmark.learners import FromFile, as_learner, recipe, takes_seed
-from tandem_agents._benchmark.records import as_begun, check_names, is_saved, read_records, save_record
+from tandem_agents._benchmark.records import (
+    as_begun,
+    check_names,
+    is_saved,
+    read_records,
+    save_record,
+    saved_runs,
+)
 from tandem_agents._benchmark.runs import Record, line_record, run_record
 from tandem_agents._benchmark.suites import DEFINITIONS, SUITES
 from tandem_agents._learning import require_torch, subject_fields, takes
@@ -50,7 +57,9 @@ def benchmark(
     named = _named_lines(lines) if suite is None else DEFINITIONS[one_of(suite, SUITES, "suite")].lines
     if suite == "any-size" and learners is DEFAULT_LEARNERS:
         learners = ["generalist"]
-    entrants = [as_begun(Path(out), as_learner(entry)) for entry in _listed(learners, "learners")]
+    folder = Path(out)
+    saved = saved_runs(folder)
+    entrants = [as_begun(saved, as_learner(entry)) for entry in _listed(learners, "learners")]
     if len({learner.name for learner in entrants}) < len(entrants):
         raise ValueError("two learners have the same name; give each its own with Learner(name, ...)")
     listed: Any = (
@@ -58,7 +67,6 @@ def benchmark(
     )
     numbers = dict.fromkeys(whole_number(seed, "a seed", most=2**32 - 1) for seed in listed)
 
-    folder = Path(out)
     planned = [
         _Job("line", {"name": n, **subject_fields(line)}, partial(line_record, line))
         for n, line in named.items()
@@ -72,7 +80,7 @@ def benchmark(
         identity = {"line": name, "learner": learner.name, "seed": seed, **recipe(learner, line)}
         planned.append(_Job("run", identity, partial(run_record, line, learner, seed)))
     pending = [job for job in planned if not is_saved(folder, job.kind, job.identity)]
-    check_names(folder, entrants)
+    check_names(folder, saved, entrants)
     if any(job.identity.get("algo") in ("maskable_ppo", "ppo", "a2c", "dqn") for job in pending):
         require_torch()
     ready_folder(folder / "records")

@@ -24,8 +24,9 @@ def inherited(agent: Agent, subject: Line | Family, algo: str, given: Mapping[st
     """The settings to continue with. A critic has learned one reward, so that is kept unless it is given."""
     given = {name: value for name, value in given.items() if value is not None}
     network = {"width": agent.settings.width, "layers": agent.settings.layers}
+    asked = {**given, "algo": algo}
     for name, own in {"algo": agent.algo, **network}.items():
-        if (wanted := {**given, "algo": algo}.get(name, own)) != own:
+        if (wanted := asked.get(name, own)) != own:
             raise ValueError(f"the agent to start from has the {name} {own}, not {wanted}; leave {name} out")
     _check_fits(agent, subject)
     kept = {**network, "reward": agent.settings.reward, **given}

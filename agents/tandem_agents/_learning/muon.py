@@ -1,4 +1,4 @@
-"""Orthogonalized steps for a network's matrices (Muon), which teach them far faster than Adam's."""
+"""Orthogonalized steps for a network's matrices (Muon)."""
 
 from collections.abc import Sequence
 from typing import Any, cast

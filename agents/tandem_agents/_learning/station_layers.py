@@ -77,7 +77,6 @@ class StationLayers(nn.Module):
         self.see = Surroundings(**view)
         stations, pairs = self.see(torch.zeros(1, features))
         facts, servers, places, _ = pairs.shape
-        self.latent_dim_pi = self.latent_dim_vf = 1
         self.first, self.last = nn.Conv2d(len(stations), width, 1), nn.Conv2d(width, facts + 1, 1)
         self.last.weight.data *= 0.1
         self.layers = nn.ModuleList(_Layer(width) for _ in range(layers))
@@ -158,10 +157,8 @@ class Balance(BaseCallback):
 
     def _on_rollout_end(self) -> None:
         model: Any = self.model
-        stations = model.action_space.nvec[0] - 1
-        model.vf_coef = float(_CRITIC_WEIGHT * stations) / (
-            float(model.rollout_buffer.advantages.std()) + 1e-6
-        )
+        stations, spread = int(model.action_space.nvec[0]) - 1, float(model.rollout_buffer.advantages.std())
+        model.vf_coef = _CRITIC_WEIGHT * stations / (spread + 1e-6)
         model.ent_coef = self._settings.entropy * max(1 - model.num_timesteps / self._settings.steps, 0)
 
     def _on_step(self) -> bool:
