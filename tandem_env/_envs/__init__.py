@@ -10,6 +10,7 @@ from tandem_env._envs.event_envs import TandemFlexEventsEnv, TandemFlexEventsVec
 from tandem_env._envs.event_step import event_rules, new_episodes, observe, step_all
 from tandem_env._envs.family_envs import TandemFlexFamilyEnv, TandemFlexFamilyVectorEnv, placed_on
 from tandem_env._envs.multiagent import parallel_env
+from tandem_env._envs.random_states import draw_state
 from tandem_env._envs.scalar import TandemFlexEnv
 from tandem_env._envs.single import SingleEnv, placed_at
 from tandem_env._envs.task import LineSampler, RunsTask, Task
@@ -48,6 +49,7 @@ __all__ = [
     "Task",
     "TickTable",
     "VectorRunningTimePrice",
+    "draw_state",
     "event_rules",
     "new_episodes",
     "observe",

@@ -281,6 +281,15 @@ class Family:
         return Line(rates * trained, given["buffers"], **drawn)
 
 
+Subject = Line | Family | tuple[Family, ...]  # what an agent is trained on
+
+
+def families_in(subject: Subject) -> tuple[Family, ...]:
+    if isinstance(subject, tuple):
+        return subject
+    return (subject,) if isinstance(subject, Family) else ()
+
+
 def family_shape(family: Family) -> Shape:
     if not isinstance(family, Family):
         raise ValueError(f"{shown(family)} is not a family; pass Family(...) or Family.of(lines)")
@@ -292,8 +301,10 @@ def training_lines(family: Family) -> tuple[Line, ...]:
     return tuple(family._given.get("lines", ()))
 
 
-def example_line(subject: Line | Family) -> Line:
-    """A line of the right shape."""
+def example_line(subject: Subject) -> Line:
+    """A line of the right shape. Of several families, it is the first one's."""
+    if isinstance(subject, tuple) and subject and isinstance(subject[0], Family):
+        subject = subject[0]
     return subject.draw(0) if isinstance(subject, Family) else checked_line(subject)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from tandem_env._dynamics import FINISH, LineRecord
 from tandem_env._model.allocation import capacity
-from tandem_env._model.line import Line, record_of
+from tandem_env._model.line import Line, layout_of, record_of
 from tandem_env._support import Array, as_list, compilable, is_number, one_of, shown
 
 REWARDS = ("departure", "progress")
@@ -121,9 +121,16 @@ class Objective(NamedTuple):
 
 
 def objective_of(
-    line: Line, reward: str = "departure", costs: Costs | None = None, record: LineRecord | None = None
+    line: Line,
+    reward: str = "departure",
+    costs: Costs | None = None,
+    record: LineRecord | None = None,
+    prices: Array | None = None,
 ) -> Objective:
-    """The objective, for the events of `record`. By default that is the line's own."""
+    """The objective, for the events of `record`. By default that is the line's own.
+
+    `prices` replaces the allocation LP's prices in the progress reward.
+    """
     events = (record_of(line) if record is None else record).events
     at_completion, for_work = np.zeros((2, line.n_stations))
     holding, fixed_cost = np.empty(0), 0.0
@@ -135,7 +142,7 @@ def objective_of(
         holding, fixed_cost = holding_costs(line, costs), costs.lost * demand(line)
         for_work[0] = costs.lost
     elif is_progress:
-        for_work[:] = capacity(line).prices
+        for_work[:] = capacity(line).prices if prices is None else prices
     else:
         at_completion[-1] = 1.0
     is_completion, stations = events["kind"] == FINISH, events["station"]
@@ -174,3 +181,14 @@ def entry_reward(event: int) -> float:
     That has the same long-run mean as paying for departures.
     """
     return 1.0 if event == 0 else 0.0
+
+
+def rescaled_costs(line: Line, costs: Costs, cost_of_a_job: float) -> Costs:
+    """The same costs in another unit. In it, a job that is lost while the line is full costs so much.
+
+    That counts the holding cost of the full line for the time between two jobs.
+    """
+    holding, rate = holding_costs(line, costs), demand(line)
+    full_line = float(holding @ layout_of(line).max_counts)
+    scale = cost_of_a_job * rate / (full_line + costs.lost * rate)
+    return Costs(holding * scale, costs.lost * scale)

@@ -6,6 +6,7 @@ from tandem_env._spaces.family_codec import (
     FamilyCodec,
     codec_for_spaces,
     count_family_features,
+    described_line,
     masks_in,
 )
 from tandem_env._spaces.features import count_features, write_features
@@ -20,6 +21,7 @@ __all__ = [
     "codec_for_spaces",
     "count_family_features",
     "count_features",
+    "described_line",
     "masks_in",
     "single_spaces",
     "write_features",

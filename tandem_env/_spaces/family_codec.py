@@ -49,6 +49,36 @@ def describe_line(line: Line, shape: Shape) -> Array:
     return np.concatenate([np.ravel(table) for table in tables]).astype(np.float32).clip(0, 1)
 
 
+def described_line(shape: Shape, description: Array) -> Line:
+    """The inverse of `describe_line`, to within rounding. The line's mean rate is its unit."""
+    tables = description.astype(float).reshape(-1, len(shape.buffers) + 1)
+    rates, by_station = _odds(tables[: shape.servers]), list(tables[PAIR_TABLES * shape.servers + 1 :])
+    fields: dict[str, Any] = {}
+    if shape.frictions:
+        teamwork, moves, down, repairs, *by_station = by_station
+        repair_times = [
+            5 * _odds(repair) if share else None for repair, share in zip(repairs, down, strict=True)
+        ]
+        uptimes = [time and time / _odds(share) for time, share in zip(repair_times, down, strict=True)]
+        fields |= {
+            "teamwork": teamwork,
+            "move_time": _odds(moves),
+            "uptime": uptimes,
+            "repair_time": repair_times,
+        }
+    if shape.machines:
+        machines = np.round(1 / (1 - by_station[0])).astype(int)
+        fields |= {
+            "machines": machines,
+            "automatic": [rate or None for rate in _odds(by_station[1]) / machines],
+        }
+    return Line(rates, shape.buffers, **fields)
+
+
+def _odds(fraction: Any) -> Any:
+    return fraction / (1 - fraction)
+
+
 def masks_in(shape: Shape, observations: Array) -> Array:
     """Each server's mask, read from a batch of observations."""
     n_buffers, first = len(shape.buffers), count_features(shape.layout)

@@ -21,11 +21,13 @@ from tandem_agents._learning.training import require_torch, takes, train
 from tandem_env._support import on_first_use
 
 if TYPE_CHECKING:
+    from tandem_agents._learning.lookahead import LookaheadLearner, value_network, weights_for
     from tandem_agents._learning.neural import codec_for, restore_model, trained_model
 
 __all__ = [
     "ALGORITHMS",
     "Agent",
+    "LookaheadLearner",
     "Settings",
     "codec_for",
     "load_agent",
@@ -40,6 +42,14 @@ __all__ = [
     "takes",
     "train",
     "trained_model",
+    "value_network",
     "versions",
+    "weights_for",
 ]
-__getattr__ = on_first_use(__name__, {"neural": "codec_for restore_model trained_model"})
+__getattr__ = on_first_use(
+    __name__,
+    {
+        "lookahead": "LookaheadLearner value_network weights_for",
+        "neural": "codec_for restore_model trained_model",
+    },
+)

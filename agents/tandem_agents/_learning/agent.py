@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from tandem_agents._learning.agent_rules import LearnedTable, NetworkRule, family_actions, weights_of
+from tandem_agents._learning.lookahead_rule import LookaheadRule
 from tandem_agents._learning.run import History, Run
 from tandem_agents._learning.settings import Settings, conditions_in, settings_for, stored_settings
 from tandem_baselines import Policy
@@ -35,11 +36,11 @@ from tandem_baselines._files import (
 from tandem_baselines._policies import checked_table, rule_of, tabulate
 from tandem_env import Costs, Family, Line
 from tandem_env._event_loop import Conditions
-from tandem_env._model import example_line, family_fields, family_from, line_fields
+from tandem_env._model import Subject, example_line, families_in, family_fields, family_from, line_fields
 from tandem_env._support import Array, pickled_part
 
 _WEIGHTS_NAME = re.compile(r"weights-[0-9a-f]{12}\.npz")
-_MAX_DESCRIPTION_BYTES = 2**21
+_MAX_DESCRIPTION_BYTES = 2**24
 _MAX_WEIGHTS_BYTES = 2**30
 _CHECKED_KEYS = ("line", "algo", "seed", "settings")
 
@@ -54,9 +55,10 @@ class Agent:
         seed: the run's seed.
         settings: the run's hyperparameters.
         policy: its greedy policy on `line`. For another line of its family, use `as_policy(line, agent)`.
-        model: the Stable-Baselines3 model, or `None` for the tabular learner.
-        family: the `Family` that it was trained on, if any.
+        model: the Stable-Baselines3 model, or `None` for the tabular and lookahead learners.
+        family: the `Family` that it was trained on, if any. Of several, it is the first.
         history: the line or family, and the steps, of each earlier run that it continued from.
+        families: all the families that it was trained on in its last run.
     """
 
     line: Line
@@ -67,6 +69,7 @@ class Agent:
     model: Any = field(repr=False)
     family: Family | None = None
     history: History = ()
+    families: tuple[Family, ...] = field(default=(), repr=False)
 
     @property
     def conditions(self) -> dict[str, Any]:
@@ -95,6 +98,8 @@ class Agent:
         Raises:
             ValueError: if the observation is not one of the agent's line or family.
         """
+        if self.family is not None and self.algo == "lookahead":
+            return rule_of(self.policy).family_actions(np.asarray(observation)), None
         if self.family is not None:
             return family_actions(self.model, self.family, np.asarray(observation)), None
         return self.policy.predict(observation, *args, **kwargs)
@@ -108,16 +113,28 @@ class Agent:
         Raises:
             ValueError: if the folder cannot be written, or its `agent.json` is not one of ours.
         """
-        run = Run(self.family or self.line, self.algo, self.seed, self.settings, self.history)
+        run = Run(subject_of(self), self.algo, self.seed, self.settings, self.history)
         write_agent(folder, run, arrays_of(self))
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy keeps what `save` keeps: the weights, and not the optimizer's memory."""
-        subject = self.family or self.line
-        return agent_from, (subject, self.algo, self.seed, self.settings, arrays_of(self), self.history)
+        return agent_from, (
+            subject_of(self),
+            self.algo,
+            self.seed,
+            self.settings,
+            arrays_of(self),
+            self.history,
+        )
+
+
+def subject_of(agent: Agent) -> Subject:
+    return agent.families if len(agent.families) > 1 else agent.family or agent.line
 
 
 def arrays_of(agent: Agent) -> dict[str, Array]:
+    if agent.algo == "lookahead":
+        return dict(rule_of(agent.policy).arrays)
     return {"assignments": tabulate(agent.policy)} if agent.model is None else weights_of(agent.model)
 
 
@@ -146,7 +163,7 @@ def write_agent(folder: PathLike, run: Run, arrays: dict[str, Array]) -> None:
     stamp = header("agent", *run.trained_on)
     if run.history or run.settings.layers:
         stamp["version"] = max(stamp["version"], 3)
-    if conditions_in(vars(run.settings)) != Conditions() or run.settings.costs:
+    if conditions_in(vars(run.settings)) != Conditions() or run.settings.costs or run.algo == "lookahead":
         stamp["version"] = 4
     extra = {"weights": weights.name, "sha256": digest, "versions": versions()}
     write_json(folder / "agent.json", {**stamp, **described, **extra})
@@ -155,14 +172,22 @@ def write_agent(folder: PathLike, run: Run, arrays: dict[str, Array]) -> None:
             old.unlink()
 
 
-def subject_fields(subject: Line | Family) -> dict[str, Any]:
-    """What a file says of a line or a family."""
-    family = {"family": family_fields(subject)} if isinstance(subject, Family) else {}
-    return {"line": line_fields(example_line(subject)), **family}
+def subject_fields(subject: Subject) -> dict[str, Any]:
+    """What a file says of a line, a family or several families."""
+    fields: dict[str, Any] = {"line": line_fields(example_line(subject))}
+    if isinstance(subject, Family):
+        fields["family"] = family_fields(subject)
+    if isinstance(subject, tuple):
+        fields["families"] = list(map(family_fields, subject))
+    return fields
 
 
 def stored_subject(fields: Mapping[str, Any]) -> Line | Family:
     return family_from(fields["family"]) if "family" in fields else stored_line(fields["line"])
+
+
+def _stored_training_subject(fields: Mapping[str, Any]) -> Subject:
+    return tuple(map(family_from, fields["families"])) if "families" in fields else stored_subject(fields)
 
 
 def ready_agent_folder(path: PathLike) -> Path:
@@ -194,14 +219,19 @@ def load_agent(folder: PathLike) -> Agent:
     with naming(folder):
         if (
             checksum(
-                {key: saved[key] for key in (*_CHECKED_KEYS, "family", "history") if key in saved}, packed
+                {
+                    key: saved[key]
+                    for key in (*_CHECKED_KEYS, "family", "families", "history")
+                    if key in saved
+                },
+                packed,
             )
             != saved["sha256"]
         ):
             raise ValueError("is damaged: its files do not match their checksum; restore it or train again")
-        subject, algo = stored_subject(saved), saved["algo"]
+        subject, algo = _stored_training_subject(saved), saved["algo"]
         settings = settings_for(subject, algo, **{"layers": 0, **saved["settings"]})
-        history = tuple((stored_subject(run), run["steps"]) for run in saved.get("history", ()))
+        history = tuple((_stored_training_subject(run), run["steps"]) for run in saved.get("history", ()))
         return agent_from(subject, algo, saved["seed"], settings, arrays_in(packed), history)
 
 
@@ -214,13 +244,15 @@ def arrays_in(packed: bytes) -> dict[str, Array]:
 
 @pickled_part
 def agent_from(
-    subject: Line | Family, algo: str, seed: int, settings: Settings, source: Any, history: History = ()
+    subject: Subject, algo: str, seed: int, settings: Settings, source: Any, history: History = ()
 ) -> Agent:
     """Build an agent from a model, or from the arrays that `save` writes."""
     policy = policy_from(Run(subject, algo, seed, settings, history), source)
     model = getattr(rule_of(policy), "model", None)
-    family = subject if isinstance(subject, Family) else None
-    return Agent(policy.line, algo, seed, settings, policy, model, family, history)
+    families = families_in(subject)
+    return Agent(
+        policy.line, algo, seed, settings, policy, model, next(iter(families), None), history, families
+    )
 
 
 def policy_from(run: Run, source: Any) -> Policy:
@@ -229,7 +261,9 @@ def policy_from(run: Run, source: Any) -> Policy:
     if run.algo == "tabular":
         table = checked_table(line, source.get("assignments", np.empty(0)))
         return Policy(line, LearnedTable(line, table, run.trained_on))
-    return Policy(line, NetworkRule(run.subject, run.algo, run.settings, source, line, run.trained_on))
+    if run.algo == "lookahead":
+        return Policy(line, LookaheadRule(run, source, line))
+    return Policy(line, NetworkRule(run.single_subject, run.algo, run.settings, source, line, run.trained_on))
 
 
 def versions() -> dict[str, str]:

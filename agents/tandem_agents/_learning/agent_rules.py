@@ -1,4 +1,7 @@
-"""The rules of our own agents. Both were trained under a line's mask, which another line does not share."""
+"""The rules of the neural and tabular agents.
+
+Both were trained under a line's mask, which another line does not share.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -11,7 +14,7 @@ from tandem_agents._sb3 import direct_greedy_actions, greedy_actions, takes_mask
 from tandem_baselines._policies import TableRule
 from tandem_env import Family, Line
 from tandem_env._event_loop import Conditions
-from tandem_env._model import Shape, example_line, family_shape, record_of
+from tandem_env._model import example_line, family_shape, record_of
 from tandem_env._spaces import Codec, ServiceCodec, masks_in
 from tandem_env._support import Array, pickled_part
 
@@ -63,11 +66,12 @@ class NetworkRule:
         return NetworkRule, (self.subject, self._algo, self._settings, weights, self._line, self.trained_on)
 
     @property
-    def shape(self) -> Shape | None:
-        """That of its family, if it was trained on one."""
-        return family_shape(self.subject) if isinstance(self.subject, Family) else None
+    def is_for_a_family(self) -> bool:
+        return isinstance(self.subject, Family)
 
     def for_line(self, line: Line) -> "NetworkRule":
+        if isinstance(self.subject, Family):
+            family_shape(self.subject).check(line)
         return NetworkRule(self.subject, self._algo, self._settings, self.model, line, self.trained_on)
 
     @property

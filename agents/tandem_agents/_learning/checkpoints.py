@@ -107,6 +107,6 @@ def _difference(name: str, then: Any, now: Any) -> str:
         then, now = then.get(name), now.get(name)
     if name in ("start", "history"):
         return "another agent to start from"
-    if name in ("line", "family"):
+    if name in ("line", "family", "families"):
         return "another line or family"
     return f"{name} {shown(then)}, not {shown(now)}"

@@ -4,17 +4,17 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from tandem_agents._learning.agent import Agent, arrays_of, load_agent
+from tandem_agents._learning.agent import Agent, arrays_of, load_agent, subject_of
 from tandem_agents._learning.run import Run
 from tandem_agents._learning.settings import event_conditions, settings_for
 from tandem_baselines._policies import for_line, tabulate
 from tandem_env import Family, Line
-from tandem_env._model import example_line, family_shape, layout_of, widened
+from tandem_env._model import Subject, example_line, family_shape, layout_of, widened
 from tandem_env._support import shown
 
 
 def continued_run(
-    start_from: Any, subject: Line | Family, algo: str | None, seed: int, changes: Mapping[str, Any]
+    start_from: Any, subject: Subject, algo: str | None, seed: int, changes: Mapping[str, Any]
 ) -> Run:
     """The run that continues an agent. It keeps the agent's settings, except the steps and any `changes`."""
     if not isinstance(start_from, Agent | str | os.PathLike):
@@ -38,7 +38,7 @@ def continued_run(
             "an agent sees who is busy only under general service times or without preemption, so it cannot "
             "change between those conditions and the exponential ones; train a new one"
         )
-    history = (*agent.history, (agent.family or agent.line, agent.settings.steps))
+    history = (*agent.history, (subject_of(agent), agent.settings.steps))
     if agent.algo == "tabular":
         start = {"assignments": tabulate(for_line(example_line(subject), agent))}
     else:
@@ -46,13 +46,15 @@ def continued_run(
     return Run(subject, agent.algo, seed, settings, history, start)
 
 
-def _as_the_agent_sees(subject: Line | Family, agent: Agent) -> Line | Family:
+def _as_the_agent_sees(subject: Subject, agent: Agent) -> Subject:
     """Check that the agent fits. A family keeps the agent's features, even those that its lines lack."""
-    if isinstance(subject, Family) != (agent.family is not None):
+    if isinstance(subject, Line) != (agent.family is None):
         raise ValueError(
             "an agent for a family sees the line's rates, and one for a line does not; continue it on its "
             "own kind, where one line is Family.of([line])"
         )
+    if agent.algo == "lookahead" and agent.family is not None:  # its network serves every shape
+        return subject
     line = example_line(subject)
     for_line(line, agent)
     if isinstance(subject, Family) and agent.family is not None:

@@ -37,13 +37,13 @@ from tandem_agents._sb3 import (
     training_state,
 )
 from tandem_baselines._files import PathLike, ready_folder
-from tandem_env import Costs, Family, Line, TooLargeError
+from tandem_env import Family, Line, TooLargeError
 from tandem_env._mdp import count_joint_actions
-from tandem_env._model import demand, example_line, family_shape, holding_costs, is_papers, layout_of
+from tandem_env._model import example_line, family_shape, is_papers, layout_of, rescaled_costs
 from tandem_env._spaces import AUTO_JOINT_ACTIONS, Codec, FamilyCodec, ServiceCodec
 from tandem_env._support import Array
 
-_COST_OF_A_JOB = 0.5  # in the learner's units, for a job that is lost while the line is full
+_COST_OF_A_JOB = 0.5  # in the learner's units, so that a critic's targets are of order 1
 
 
 def codec_for(subject: Line | Family, algo: str, line: Line, settings: Settings) -> Codec:
@@ -63,7 +63,7 @@ def _environment(subject: Line | Family, algo: str, settings: Settings) -> VecEn
     episode = None if algo == "maskable_ppo" else 1000
     options: dict[str, Any] = {"action_mode": _action_mode(subject, algo), **objective_options(settings)}
     if settings.costs:
-        options["costs"] = _in_learning_units(line, settings.costs)
+        options["costs"] = rescaled_costs(line, settings.costs, _COST_OF_A_JOB)
     if isinstance(subject, Family):
         episode = _episode_on_a_line(line, is_layered)
         env = TandemFlexVecEnv(subject, settings.copies, max_episode_steps=episode, **options)
@@ -73,14 +73,6 @@ def _environment(subject: Line | Family, algo: str, settings: Settings) -> VecEn
         env = TandemFlexEventsVecEnv(line, settings.copies, max_episode_steps=episode, **options)
         return VecRunningTimePrice(env, memory=200 * settings.copies)
     return CentredRewards(TandemFlexVecEnv(line, settings.copies, max_episode_steps=episode, **options))
-
-
-def _in_learning_units(line: Line, costs: Costs) -> Costs:
-    """Scale the costs so that a critic's targets are of order 1, whatever their unit and the line's."""
-    holding, rate = holding_costs(line, costs), demand(line)
-    full_line = float(holding @ layout_of(line).max_counts)
-    scale = _COST_OF_A_JOB * rate / (full_line + costs.lost * rate)
-    return Costs(holding * scale, costs.lost * scale)
 
 
 def _action_mode(subject: Line | Family, algo: str) -> str:
@@ -194,7 +186,7 @@ def trained_model(
     settings = run.settings
     with IsolatedRandomState() as streams:
         model = build_model(
-            run.subject, run.algo, settings, run.stream_seed(0) % 2**32 if run.history else run.seed
+            run.single_subject, run.algo, settings, run.stream_seed(0) % 2**32 if run.history else run.seed
         )
         model.trained_on = run.trained_on
         model.env.seed(run.stream_seed(1))  # copy i gets this plus i, so nearby seeds would share streams

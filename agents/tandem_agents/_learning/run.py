@@ -1,17 +1,19 @@
 """All that decides a training run, and what a learner shows of itself while it runs."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from tandem_agents._learning.settings import Settings
 from tandem_env import Family, Line
-from tandem_env._support import Array
+from tandem_env._model import Subject
+from tandem_env._support import Array, pickled_part
 
-History = tuple[tuple[Line | Family, int], ...]
+History = tuple[tuple[Subject, int], ...]
 
 
+@pickled_part
 class Run(NamedTuple):
     """One call of `train`.
 
@@ -20,7 +22,7 @@ class Run(NamedTuple):
         start: the arrays of the agent that it continues, if any.
     """
 
-    subject: Line | Family
+    subject: Subject
     algo: str
     seed: int
     settings: Settings
@@ -30,7 +32,15 @@ class Run(NamedTuple):
     @property
     def trained_on(self) -> tuple[Line | Family, ...]:
         """Every line and family that the agent has met, so that `score` knows which are new."""
-        return (*(subject for subject, _ in self.history), self.subject)
+        subjects = (*(subject for subject, _ in self.history), self.subject)
+        return tuple(
+            each for subject in subjects for each in (subject if isinstance(subject, tuple) else (subject,))
+        )
+
+    @property
+    def single_subject(self) -> Line | Family:
+        """The line or the family. Only the lookahead learner can have several."""
+        return cast(Line | Family, self.subject)
 
     def stream_seed(self, purpose: int) -> int:
         """A 63-bit seed that is unrelated to those of other seeds, other purposes and earlier runs."""

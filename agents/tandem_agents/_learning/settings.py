@@ -10,16 +10,18 @@ from tandem_env._event_loop import Conditions, Service, Variation
 from tandem_env._model import (
     REWARDS,
     Shape,
+    Subject,
     checked_costs,
     cost_fields,
     example_line,
+    families_in,
     family_shape,
     holding_costs,
     is_papers,
 )
 from tandem_env._support import is_number, one_of, positive_number, shown, whole_number
 
-ALGORITHMS = ("maskable_ppo", "ppo", "a2c", "dqn", "tabular")
+ALGORITHMS = ("maskable_ppo", "ppo", "a2c", "dqn", "tabular", "lookahead")
 
 
 @dataclass(frozen=True)
@@ -37,11 +39,12 @@ class Settings:
         epochs: the passes over a rollout. For dqn, it is the gradient steps after one.
         learning_rate: the step size at the start. It falls to 0.
         gamma: the discount factor of a step.
-        gae_lambda: the lambda of generalized advantage estimation.
+        gae_lambda: the lambda of generalized advantage estimation, or for lookahead that of TD(lambda).
         entropy: the weight of the entropy bonus.
-        exploration: for dqn and tabular, the probability of a random action (epsilon).
-        width: the units in each hidden layer.
+        exploration: for dqn, tabular and lookahead, the probability of a random step (epsilon).
+        width: the units in each hidden layer. For lookahead, each station has so many.
         layers: for maskable_ppo, the layers that all stations share. With 0 it has two plain hidden layers.
+            For lookahead on families, the layers of the network that reads the line.
         service: the distribution of service times, as for `simulate`.
         cv: their coefficient of variation, as for `simulate`.
         move_service: the distribution of move times, as for `simulate`.
@@ -94,23 +97,25 @@ class Settings:
             object.__setattr__(self, name, float(value))
 
 
-def settings_for(line: Line | Family, algo: str, **changes: Any) -> Settings:
+def settings_for(line: Subject, algo: str, **changes: Any) -> Settings:
     one_of(algo, ALGORITHMS, "learner")
     for name in changes:
         one_of(name, [field.name for field in dataclasses.fields(Settings)], "setting")
     given = {name: value for name, value in changes.items() if value is not None}
-    if "costs" in given and isinstance(line, Family):
+    if isinstance(line, tuple) and algo != "lookahead":
+        raise ValueError(f"{algo} trains on one family only; give one, or use the learner lookahead")
+    if "costs" in given and families_in(line):
         raise ValueError(
             "a family's agent can only maximize throughput; train on one line, or leave costs out"
         )
     settings = Settings(**{**_defaults(line, algo, given), **given})
     if settings.costs:
         holding_costs(example_line(line), settings.costs)  # they must fit the line
-    needs_ticks = isinstance(line, Family) or algo == "tabular" or settings.layers
+    needs_ticks = families_in(line) or algo == "tabular" or (settings.layers and algo != "lookahead")
     if event_conditions(line, settings) and needs_ticks:
         raise ValueError(
             "families, shared layers and the tabular learner need exponential times with preemption; "
-            "train maskable_ppo on one line, and leave layers out"
+            "train lookahead or maskable_ppo on one line, and leave layers out"
         )
     return settings
 
@@ -119,7 +124,7 @@ def conditions_in(fields: Mapping[str, Any]) -> Conditions:
     return Conditions(**{name: fields[name] for name in Conditions._fields if name in fields})
 
 
-def event_conditions(subject: Line | Family, settings: Settings) -> Conditions | None:
+def event_conditions(subject: Subject, settings: Settings) -> Conditions | None:
     """The run's conditions if they need `TandemFlexEvents-v0`, and otherwise `None`."""
     conditions = conditions_in(vars(settings))
     is_markovian = conditions == Conditions() or conditions.is_markovian(example_line(subject))
@@ -137,7 +142,9 @@ def stored_settings(settings: Settings) -> dict[str, Any]:
     return {name: list(value) if isinstance(value, tuple) else value for name, value in stored.items()}
 
 
-def _defaults(subject: Line | Family, algo: str, given: dict[str, Any]) -> dict[str, Any]:
+def _defaults(subject: Subject, algo: str, given: dict[str, Any]) -> dict[str, Any]:
+    if algo == "lookahead" or isinstance(subject, tuple):
+        return _for_lookahead(subject, given)
     line = example_line(subject)
     if algo == "tabular":
         return _for_a_table(line) | ({"reward": "cost", "gamma": 1.0} if "costs" in given else {})
@@ -157,6 +164,25 @@ def _defaults(subject: Line | Family, algo: str, given: dict[str, Any]) -> dict[
         return {**chosen, "rollout": 8}
     if algo == "dqn":
         return {**chosen, "copies": 64, "rollout": 4, "batch_size": 512, "epochs": 1, "learning_rate": 2e-3}
+    return chosen
+
+
+def _for_lookahead(subject: Subject, given: dict[str, Any]) -> dict[str, Any]:
+    chosen: dict[str, Any] = {
+        "copies": 64,
+        "rollout": 8,
+        "learning_rate": 5e-3,
+        "gae_lambda": 0.5,
+        "exploration": 0.25,
+        "width": 24,
+    }
+    if not isinstance(subject, Line):
+        return chosen | {"steps": 10_000_000, "copies": 128, "learning_rate": 2e-3, "layers": 3}
+    chosen["steps"] = 4_000_000
+    if not conditions_in(given).is_markovian(subject):
+        chosen |= {"rollout": 16, "gae_lambda": 0.8, "exploration": 0.1, "learning_rate": 2e-3}
+    if "costs" in given:  # queues drain slowly, so the learner must look far ahead
+        chosen |= {"reward": "cost", "copies": 16, "rollout": 32, "gae_lambda": 0.95, "exploration": 0.05}
     return chosen
 
 

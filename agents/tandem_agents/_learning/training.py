@@ -2,8 +2,8 @@
 
 import copy
 import dataclasses
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, cast
 
 from tandem_agents._learning.agent import Agent, agent_from, load_agent, policy_from
 from tandem_agents._learning.checkpoints import Checkpoints
@@ -15,7 +15,7 @@ from tandem_baselines import Policy
 from tandem_baselines._files import PathLike
 from tandem_env import Family, Line
 from tandem_env._mdp import count_joint_actions
-from tandem_env._model import example_line
+from tandem_env._model import Subject, example_line
 from tandem_env._spaces import Codec
 from tandem_env._support import safe_interrupts, whole_number
 
@@ -32,7 +32,7 @@ _USUAL = _DefaultName("maskable_ppo")
 
 @safe_interrupts()
 def train(
-    line: Line | Family,
+    line: Line | Family | Sequence[Family],
     algo: str = _USUAL,
     seed: int = 0,
     *,
@@ -48,8 +48,10 @@ def train(
     The seed decides the run, and the caller's random streams are left as they were.
 
     Args:
-        line: a `Line`, or a `Family` for one network that serves all its lines.
-        algo: `"maskable_ppo"`, `"ppo"`, `"a2c"`, `"dqn"` or `"tabular"`, which is differential Q-learning.
+        line: a `Line`, or a `Family` for one network that serves all its lines. The lookahead learner also
+            takes a list of families, which may differ in shape.
+        algo: `"maskable_ppo"`, `"ppo"`, `"a2c"`, `"dqn"`, `"tabular"` or `"lookahead"`. The tabular learner
+            is differential Q-learning. The lookahead learner uses the line's rates, both to learn and to act.
         seed: decides the run.
         progress: called between updates with the steps done, the steps planned and a snapshot of the policy.
         callback: a Stable-Baselines3 callback, or a list of them.
@@ -79,14 +81,16 @@ def train(
         True
     """
     seed = whole_number(seed, "the seed", most=2**32 - 1)
+    subject = _checked_subject(line)
     if start_from is None:
-        run = Run(line, str(algo), seed, settings_for(line, algo, **settings))
+        run = Run(subject, str(algo), seed, settings_for(subject, algo, **settings))
     else:
-        run = continued_run(start_from, line, None if algo is _USUAL else algo, seed, settings)
-    if run.algo == "tabular" and (
-        isinstance(line, Family) or callback is not None or tensorboard_log is not None
-    ):
+        run = continued_run(start_from, subject, None if algo is _USUAL else algo, seed, settings)
+    needs_sb3 = callback is not None or tensorboard_log is not None
+    if run.algo == "tabular" and (isinstance(subject, Family) or needs_sb3):
         raise ValueError("the tabular learner takes no family, callback or tensorboard_log; use maskable_ppo")
+    if run.algo == "lookahead" and needs_sb3:
+        raise ValueError("the lookahead learner takes no callback or tensorboard_log; watch it with progress")
     checkpoints = None if checkpoint is None else Checkpoints(checkpoint, run)
 
     def watch(snapshot: Snapshot) -> None:
@@ -106,12 +110,26 @@ def train(
     return agent
 
 
+def _checked_subject(given: Any) -> Subject:
+    if not isinstance(given, list | tuple):
+        return cast(Subject, given)
+    if not given or not all(isinstance(family, Family) for family in given):
+        raise ValueError(
+            "a list to train on must hold one or more families; for your own lines, give Family.of(lines)"
+        )
+    return tuple(given) if len(given) > 1 else given[0]
+
+
 def _trained(
     run: Run, watch: Watch, resumed: dict[str, Any] | None, callback: Any, tensorboard_log: PathLike | None
 ) -> Agent:
     settings = run.settings
     if run.algo == "tabular":
         source: Any = TabularLearner(run).learn(watch, resumed)
+    elif run.algo == "lookahead":
+        from tandem_agents._learning import LookaheadLearner
+
+        source = LookaheadLearner(run).learn(watch, resumed)
     else:
         from tandem_agents._learning import trained_model
 

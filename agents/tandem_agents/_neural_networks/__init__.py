@@ -8,19 +8,25 @@ if TYPE_CHECKING:
     from tandem_agents._neural_networks.local_scores import LocalPolicy, local_columns
     from tandem_agents._neural_networks.muon import HAS_FUSED_ADAM, descend, directions
     from tandem_agents._neural_networks.policies import FallingRate, LevelFeatures, PerServerPolicy
+    from tandem_agents._neural_networks.soap import Soap
     from tandem_agents._neural_networks.station_layers import LossWeights, StationPolicy, view_of
+    from tandem_agents._neural_networks.value_networks import FamilyNetwork, LineNetwork, values_of
 
 __all__ = [
     "HAS_FUSED_ADAM",
     "FallingRate",
+    "FamilyNetwork",
     "LevelFeatures",
+    "LineNetwork",
     "LocalPolicy",
     "LossWeights",
     "PerServerPolicy",
+    "Soap",
     "StationPolicy",
     "descend",
     "directions",
     "local_columns",
+    "values_of",
     "view_of",
 ]
 __getattr__ = on_first_use(
@@ -29,6 +35,8 @@ __getattr__ = on_first_use(
         "local_scores": "LocalPolicy local_columns",
         "muon": "HAS_FUSED_ADAM descend directions",
         "policies": "FallingRate LevelFeatures PerServerPolicy",
+        "soap": "Soap",
         "station_layers": "LossWeights StationPolicy view_of",
+        "value_networks": "FamilyNetwork LineNetwork values_of",
     },
 )

@@ -14,7 +14,7 @@ from tandem_agents._scoring.modules import ModuleAnswers, is_module
 from tandem_agents._scoring.one_by_one import OneByOne, asking_batch, asking_function
 from tandem_agents._scoring.view import View
 from tandem_baselines import Policy
-from tandem_baselines._policies import HeldDraws, conditions_of, decider, for_line, rule_of
+from tandem_baselines._policies import HeldDraws, conditions_of, decider, for_line, is_for_a_family, rule_of
 from tandem_env import Costs, Family, Line, TandemFlexFamilyEnv
 from tandem_env._mdp import likeliest
 from tandem_env._model import family_shape, widened
@@ -26,7 +26,7 @@ def policies_on_each(
     view: View, agent: Any, lines: Sequence[Line], deterministic: bool | None, use_masking: bool | None
 ) -> Iterator[Policy]:
     own = agent.policy if isinstance(agent, Agent) else agent
-    if isinstance(own, Policy) and not getattr(rule_of(own), "shape", None):
+    if isinstance(own, Policy) and not is_for_a_family(rule_of(own)):
         raise ValueError(
             "this policy was made for one line, and a family has many; pass a function from a line to its "
             "policy, as in score(family, price_policy), or train an agent on the family"
@@ -143,7 +143,9 @@ def _own_policy(
     if use_masking is not None:
         raise ValueError("this policy has its choices built in; leave use_masking out")
     if isinstance(agent, Agent) and deterministic is False:
-        raise ValueError("a tabular agent keeps only its greedy policy; score it without deterministic=False")
+        raise ValueError(
+            f"a {agent.algo} agent keeps only its greedy policy; score it without deterministic=False"
+        )
     if isinstance(agent, Policy) and agent.randomized and deterministic:
         return Policy(view.line, lambda states, operating: likeliest(rule(states, operating)))
     return for_line(view.line, agent)

@@ -1,10 +1,6 @@
 """The generalist's policy: greedy for the marginal values that the network predicts.
 
-It cannot stall, whatever the weights. Every completion has a marginal value above 0, so without move times
-somebody works whenever anybody can. With move times, a choice under which no job is under way stands only if
-one arrival leads to a state where the network has a job under way. Otherwise somebody is set to work, or
-failing that is sent to a station that operates. So from every state, repairs and at most two arrivals lead to
-work.
+Every completion has a marginal value above 0, and `without_stalls` does the rest to keep work going.
 """
 
 import os
@@ -16,10 +12,9 @@ from tandem_baselines._files import PathLike
 from tandem_baselines._generalist.features import line_features, state_features
 from tandem_baselines._generalist.inference import line_network, line_outputs
 from tandem_baselines._generalist.network import Network, load_network, shipped_network
-from tandem_baselines._policies import Matching, Policy, best_assignment, new_matching
+from tandem_baselines._policies import Matching, Policy, best_assignment, new_matching, without_stalls
 from tandem_env import Line
 from tandem_env._dynamics import LineRecord
-from tandem_env._mdp import event_rates
 from tandem_env._model import checked_line, record_of
 from tandem_env._support import Array, compiled, pickled_part, shown
 
@@ -60,14 +55,7 @@ class GeneralistRule:
         return GeneralistRule, (self.line, self.network)
 
     def __call__(self, states: Array, operating: Array) -> Array:
-        assignments, marginal_values = self._greedy(states, operating)
-        if self._record.has_moves:
-            rows = np.flatnonzero(~self._does_work(states, operating, assignments) & operating.any(axis=1))
-            if len(rows):
-                assignments[rows] = self._without_stalls(
-                    states[rows], operating[rows], assignments[rows], marginal_values[rows]
-                )
-        return assignments
+        return without_stalls(self._record, self._greedy, states, operating)
 
     def _greedy(self, states: Array, operating: Array) -> tuple[Array, Array]:
         """The assignments, and the marginal values that they are greedy for."""
@@ -91,40 +79,6 @@ class GeneralistRule:
             line, np.ascontiguousarray(states, np.int32), marginal_values, assignments, new_matching(line)
         )
         return assignments, marginal_values
-
-    def _does_work(self, states: Array, operating: Array, assignments: Array) -> Array:
-        return np.asarray(
-            event_rates(self._record, states, operating, assignments)[:, : operating.shape[1]].any(axis=1)
-        )
-
-    def _without_stalls(
-        self, states: Array, operating: Array, assignments: Array, marginal_values: Array
-    ) -> Array:
-        """Mend assignments under which no job is under way, unless one arrival leads to work."""
-        line = self._record
-        servers, stations = line.rates.shape
-        rows = np.arange(len(states))
-        positions = states[:, stations - 1 : stations - 1 + servers] - 1
-        # Of the servers on their way to a station that operates, let the most valuable arrive.
-        targets = assignments.astype(int) - 1
-        is_coming = (targets >= 0) & (targets != positions) & operating[rows[:, None], targets]
-        arrival_values = marginal_values[rows[:, None], line.arrivals[np.arange(servers), targets]]
-        first = np.where(is_coming, arrival_values, -np.inf).argmax(axis=1)
-        after = states.copy()
-        after[rows, stations - 1 + first] = assignments[rows, first]
-        stands = is_coming.any(axis=1)
-        ahead = after[stands], operating[stands]
-        stands[stands] = self._does_work(*ahead, self._greedy(*ahead)[0])
-        # Elsewhere, force the best work at a server's own station, or else the best move.
-        can_work = operating[:, None] & (line.rates > 0)
-        is_there = can_work & (positions[:, :, None] == np.arange(stations))
-        work = np.where(is_there, line.rates * marginal_values[:, None, :stations].clip(0), -np.inf)
-        move_gains = line.stations["move_rate"] * marginal_values[:, line.arrivals].clip(-1e100)
-        moves = np.where(can_work, move_gains, -np.inf)
-        gains = np.where(is_there.any(axis=(1, 2), keepdims=True), work, moves)
-        server, j = np.divmod(gains.reshape(len(rows), -1).argmax(axis=1)[~stands], stations)
-        assignments[rows[~stands], server] = j + 1
-        return assignments
 
 
 @compiled

@@ -8,6 +8,7 @@ from tandem_baselines._policies.policy import (
     TableRule,
     checked_table,
     conditions_of,
+    is_for_a_family,
     rule_of,
     tabulate,
 )
@@ -19,6 +20,7 @@ from tandem_baselines._policies.programs import (
     follow,
     lookup_table,
 )
+from tandem_baselines._policies.stall_guard import without_stalls
 
 __all__ = [
     "AlreadyDecided",
@@ -35,9 +37,11 @@ __all__ = [
     "decides",
     "follow",
     "for_line",
+    "is_for_a_family",
     "lookup_table",
     "new_matching",
     "program_of",
     "rule_of",
     "tabulate",
+    "without_stalls",
 ]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tandem_baselines._policies.functions import FunctionRule
-from tandem_baselines._policies.policy import Policy, Rule, conditions_of
+from tandem_baselines._policies.policy import Policy, Rule, conditions_of, is_for_a_family
 from tandem_baselines._policies.programs import ProgramRule
 from tandem_baselines._policies.rule_checks import is_our_rule
 from tandem_env import Line
@@ -41,8 +41,7 @@ def for_line(line: Line, policy: Any) -> Policy:
     rule: Any = policy._rule
     if not is_our_rule(rule):
         rule = policy._decide  # a partial view would hide it from the checks
-    if shape := getattr(rule, "shape", None):  # made for a whole family
-        shape.check(line)
+    if is_for_a_family(rule):
         return Policy(line, rule.for_line(line))
     visible = _as_seen_by(policy.line, checked_line(line))
     if visible is not line and conditions_of(rule):

@@ -215,3 +215,8 @@ def conditions_of(rule: Any) -> Conditions | None:
     """
     conditions = getattr(rule, "conditions", None)
     return conditions if isinstance(conditions, Conditions) else None
+
+
+def is_for_a_family(rule: Any) -> bool:
+    """Whether a rule serves many lines. Its `for_line` then checks that a line fits."""
+    return bool(getattr(rule, "is_for_a_family", False))

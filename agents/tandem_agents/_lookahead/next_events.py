@@ -1,0 +1,235 @@
+"""The lookahead under exponential times with preemption. There the rates give the next event exactly."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tandem_agents._lookahead.experience import Experience
+from tandem_agents._lookahead.value_function import (
+    Candidates,
+    LineWeights,
+    copy_into,
+    fill_values,
+    new_candidates,
+    write_state_features,
+)
+from tandem_baselines._policies import Matching, best_assignment, new_matching
+from tandem_env._dynamics import (
+    ARRIVE,
+    FINISH,
+    LineRecord,
+    LineState,
+    apply_event,
+    clock,
+    is_at,
+    mark_operating,
+)
+from tandem_env._model import Objective, state_cost
+from tandem_env._support import Array, allocating, compilable
+
+_TINY = 1e-12
+
+
+class Lookahead(NamedTuple):
+    """A line and its objective. All after `least_rate` is working memory.
+
+    Attributes:
+        least_rate: a state whose events are slower than this in total also loops back to itself. So every
+            step has a finite duration.
+        events: the event that leads to each candidate after the first.
+        marginal_values: those of the events, which are 0 where they are not needed.
+        for_matching: the same, as `best_assignment` takes them.
+    """
+
+    line: LineRecord
+    objective: Objective
+    least_rate: float
+    events: Array
+    marginal_values: Array
+    for_matching: Array
+    current: LineState
+    following: LineState
+    assignment: Array
+    matching: Matching
+
+
+def new_lookahead(line: LineRecord, objective: Objective, bound: float, state_width: int) -> Lookahead:
+    # The general rules hold for every line. With these flags, one compiled version serves them all.
+    line = line._replace(has_frictions=True, has_machines=True)
+    servers, stations = line.rates.shape
+    events = len(line.events)
+    current, following = (
+        LineState(np.empty(state_width, np.int32), np.empty(stations, bool)) for _ in range(2)
+    )
+    return Lookahead(
+        line,
+        objective,
+        bound / 4,
+        np.empty(events + 1, np.int64),
+        np.empty(events),
+        np.empty(events),
+        current,
+        following,
+        np.empty(servers, np.uint8),
+        new_matching(line),
+    )
+
+
+def greedy_assignments(
+    lookahead: Lookahead, weights: LineWeights, states: Array, operating: Array
+) -> tuple[Array, Array]:
+    """The greedy assignment in each state, and the marginal values that it is greedy for."""
+    servers, events = len(lookahead.line.rates), len(lookahead.line.events)
+    assignments, marginal_values = np.empty((len(states), servers), np.uint8), np.empty((len(states), events))
+    _decide_all(
+        lookahead,
+        weights,
+        new_candidates(weights, events + 1),
+        np.ascontiguousarray(states, np.int32),
+        assignments,
+        marginal_values,
+    )
+    return assignments, marginal_values
+
+
+@allocating
+def _decide_all(
+    lookahead: Lookahead,
+    weights: LineWeights,
+    candidates: Candidates,
+    states: Array,
+    assignments: Array,
+    marginal_values: Array,
+) -> None:
+    for row in range(len(states)):
+        count = _list_candidates(lookahead, states[row], candidates)
+        fill_values(weights, candidates, count)
+        _choose(lookahead, candidates, count)
+        copy_into(assignments[row], lookahead.assignment)
+        copy_into(marginal_values[row], lookahead.for_matching)
+
+
+@allocating
+def roll_out(
+    lookahead: Lookahead,
+    weights: LineWeights,
+    candidates: Candidates,
+    states: Array,
+    exploration: float,
+    draws: Array,
+    experience: Experience,
+    place: int,
+) -> None:
+    """Move each of the `states` on, and fill in the experience of the line in this place.
+
+    `draws` has two uniform numbers for each copy and step.
+    """
+    for copy in range(len(states)):
+        for step in range(draws.shape[1]):
+            count = _list_candidates(lookahead, states[copy], candidates)
+            fill_values(weights, candidates, count)
+            _choose(lookahead, candidates, count)
+            copy_into(experience.features[place, copy, step], candidates.features[0])
+            gain, duration = _expected_step(lookahead)
+            is_greedy = draws[copy, step, 0] >= exploration
+            if is_greedy:
+                _take_next_event(lookahead, states[copy], draws[copy, step, 1] / duration)
+            else:
+                _take_any_event(lookahead, states[copy], draws[copy, step, 1])
+            experience.gains[place, copy, step] = gain
+            experience.durations[place, copy, step] = duration
+            experience.is_greedy[place, copy, step] = is_greedy
+
+
+@compilable
+def _list_candidates(lookahead: Lookahead, state: Array, candidates: Candidates) -> int:
+    """The state comes first. Then comes the state after each event that some assignment could bring."""
+    line, current, following = lookahead.line, lookahead.current, lookahead.following
+    copy_into(current.state, state)
+    mark_operating(line, current)
+    write_state_features(line, current, candidates.features[0])
+    count = 1
+    for number in range(len(line.events)):
+        if _is_possible(line, current, number) and _is_attended(line, state, number):
+            copy_into(following.state, state)
+            apply_event(line, following.state, number)
+            mark_operating(line, following)
+            write_state_features(line, following, candidates.features[count])
+            lookahead.events[count] = number
+            count += 1
+    return count
+
+
+@compilable
+def _is_possible(line: LineRecord, current: LineState, number: int) -> bool:
+    event = line.events[number]
+    if event.kind == ARRIVE:
+        return not is_at(line, current.state, event.server, event.station)
+    return bool(event.kind != FINISH or current.operating[event.station])
+
+
+@compilable
+def _is_attended(line: LineRecord, state: Array, number: int) -> bool:
+    """A completion at a manual station needs a server to be there."""
+    event = line.events[number]
+    is_attended = event.kind != FINISH or line.stations[event.station].automatic > 0
+    for server in range(len(line.rates)):
+        is_attended |= is_at(line, state, server, event.station)
+    return bool(is_attended)
+
+
+@compilable
+def _choose(lookahead: Lookahead, candidates: Candidates, count: int) -> None:
+    """Fill in the marginal values and the greedy assignment."""
+    line, objective, marginal_values = lookahead.line, lookahead.objective, lookahead.marginal_values
+    for number in range(len(marginal_values)):
+        marginal_values[number] = 0.0
+    for row in range(1, count):
+        number = lookahead.events[row]
+        reward = objective.event_rewards[number] + objective.work_rewards[number]
+        marginal_values[number] = reward + (candidates.values[row] - candidates.values[0])
+    for_matching = lookahead.for_matching
+    copy_into(for_matching, marginal_values)
+    for j in range(len(line.stations)):
+        if not lookahead.current.operating[j]:
+            for_matching[j] = -np.inf
+        elif not line.may_idle:  # as under the action mask, work is always better than idling
+            for_matching[j] = max(for_matching[j], _TINY)
+    best_assignment(
+        line, lookahead.current.state, for_matching, 1e-300, lookahead.assignment, lookahead.matching
+    )
+
+
+@compilable
+def _expected_step(lookahead: Lookahead) -> tuple[float, float]:
+    """The expected gain and the expected duration of the step to the next event."""
+    line, current = lookahead.line, lookahead.current
+    total_rate, gain_rate = 0.0, -state_cost(lookahead.objective, current.state)
+    for number in range(line.clocks):
+        event, rate = clock(line, current, lookahead.assignment, number)
+        total_rate += rate
+        gain_rate += rate * lookahead.marginal_values[event]
+    duration = 1 / max(total_rate, lookahead.least_rate)
+    return gain_rate * duration, duration
+
+
+@compilable
+def _take_next_event(lookahead: Lookahead, state: Array, draw: float) -> None:
+    """The draw is uniform between 0 and the total rate."""
+    line = lookahead.line
+    for number in range(line.clocks):
+        event, rate = clock(line, lookahead.current, lookahead.assignment, number)
+        draw -= rate
+        if draw < 0:
+            apply_event(line, state, event)
+            return
+
+
+@compilable
+def _take_any_event(lookahead: Lookahead, state: Array, draw: float) -> None:
+    line, possible = lookahead.line, 0
+    for number in range(len(line.events)):
+        if _is_possible(line, lookahead.current, number):
+            lookahead.events[possible] = number
+            possible += 1
+    apply_event(line, state, lookahead.events[int(draw * possible)])

@@ -1,0 +1,172 @@
+"""The copies that the learner runs. They go on from one rollout to the next.
+
+Both kinds have the same methods. `choose_lines` picks the lines of the next rollout, and `collect` runs it
+with their weights.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tandem_agents._lookahead.afterstates import Orders, give_orders
+from tandem_agents._lookahead.experience import Experience, new_experience
+from tandem_agents._lookahead.known_lines import KnownLine, known_line, known_line_of_a_family, learning_costs
+from tandem_agents._lookahead.next_events import roll_out
+from tandem_agents._lookahead.value_function import LineWeights, new_candidates
+from tandem_baselines._simulation import count_places
+from tandem_env import Costs, Family, Line
+from tandem_env._envs import EventBatch, EventTask, draw_state, step_all
+from tandem_env._event_loop import Conditions
+from tandem_env._model import Subject, families_in, family_shape, layout_of
+from tandem_env._support import Array
+
+_COPIES_OF_A_LINE = 4  # of a family, in one rollout
+_STEPS_FOR_A_LINE, _MOST_LINES = 3000, 20_000  # how many of a family's lines a run meets
+_RESTART_SPAN = 2.5
+_EMPTY = 0.5
+
+
+def _restarts(line: Line, copies: int, steps: int, random: np.random.Generator) -> dict[int, Any]:
+    """Under costs, the copies that restart before a rollout, each with its new state.
+
+    A good policy keeps queues short, and a bad one lets them fill for good. Restarts show the learner both.
+    """
+    layout = layout_of(line)
+    steps_between = _RESTART_SPAN * count_places(line) * line.n_stations
+    due = np.flatnonzero(random.random(copies) < steps / steps_between).tolist()
+    return {copy: layout.start if random.random() < _EMPTY else draw_state(layout, random) for copy in due}
+
+
+class MarkovRollouts:
+    """Steps with expected TD errors, on one line or on a pool of lines from families."""
+
+    def __init__(
+        self,
+        subject: Subject,
+        reward: str,
+        costs: Costs | None,
+        copies: int,
+        steps: int,
+        random: np.random.Generator,
+    ) -> None:
+        self._subject, self._reward, self._costs, self._random = subject, reward, costs, random
+        families = families_in(subject)
+        self._copies = min(_COPIES_OF_A_LINE, copies) if families else copies
+        self._lines_at_once = copies // self._copies
+        size = max(min(steps // _STEPS_FOR_A_LINE, _MOST_LINES), len(families)) if families else 1
+        self._seeds = random.integers(2**62, size=size).tolist()
+        self._families: list[Family] = [
+            families[place % len(families)] for place in range(size * bool(families))
+        ]
+        # The lines of one rollout must have the same numbers of servers and of stations.
+        sizes = [(shape.servers, len(shape.buffers)) for shape in map(family_shape, self._families)]
+        self._sizes = np.array(sizes or [(0, 0)])
+        width = layout_of(subject).width if isinstance(subject, Line) else (self._sizes @ [1, 2]).max() + 1
+        self._states = np.full((size, self._copies * width), -1, np.int32)
+        self._known: dict[int, KnownLine] = {}
+        self._chosen: list[int] = []
+
+    def choose_lines(self) -> list[KnownLine]:
+        size = self._sizes[self._random.integers(len(self._sizes))]
+        alike = np.flatnonzero((self._sizes == size).all(axis=1))
+        self._chosen = self._random.choice(alike, self._lines_at_once).tolist()
+        return [self._line(place) for place in self._chosen]
+
+    def collect(self, weights: Sequence[LineWeights], steps: int, exploration: float) -> Experience:
+        experience = new_experience((len(weights), self._copies, steps), len(weights[0].first))
+        draws = self._random.random((*experience.gains.shape, 2))
+        most_events = max(len(self._known[place].lookahead.line.events) for place in self._chosen)
+        candidates = new_candidates(weights[0], most_events + 1)
+        for k, place in enumerate(self._chosen):
+            known, states = self._known[place], self._states_of(place)
+            if self._costs:
+                for copy, state in _restarts(known.line, self._copies, steps, self._random).items():
+                    states[copy] = state
+            roll_out(known.lookahead, weights[k], candidates, states, exploration, draws[k], experience, k)
+        return experience
+
+    def snapshot(self) -> Any:
+        return self._states
+
+    def restore(self, snapshot: Any) -> None:
+        self._states[:] = snapshot
+
+    def _line(self, place: int) -> KnownLine:
+        if place not in self._known:
+            if isinstance(line := self._subject, Line):
+                self._known[place] = known_line(line, line, self._reward, self._costs)
+            else:
+                self._known[place] = known_line_of_a_family(
+                    self._families[place].draw(self._seeds[place]), self._reward
+                )
+        return self._known[place]
+
+    def _states_of(self, place: int) -> Array:
+        layout = layout_of(self._known[place].line)
+        states = self._states[place, : self._copies * layout.width].reshape(self._copies, layout.width)
+        if states[0, 0] < 0:  # this line is new
+            states[:] = [draw_state(layout, self._random) for _ in states]
+        return states
+
+
+class AfterstateRollouts:
+    """Steps of `TandemFlexEvents-v0`, with sampled TD errors."""
+
+    def __init__(
+        self,
+        line: Line,
+        conditions: Conditions,
+        reward: str,
+        costs: Costs | None,
+        copies: int,
+        random: np.random.Generator,
+    ) -> None:
+        self._known, self._costs, self._random = known_line(line, line, reward, costs), costs, random
+        objective: dict[str, Any] = {"costs": learning_costs(line, costs)} if costs else {"reward": reward}
+        task = EventTask(line, action_mode="per_server", **objective, **conditions._asdict())
+        self._batch = batch = EventBatch(task, copies, None)
+        batch.seed(random.integers(2**62, size=copies).tolist(), batch.everyone)
+        batch.restart(batch.everyone)
+
+    def choose_lines(self) -> list[KnownLine]:
+        return [self._known]
+
+    def collect(self, weights: Sequence[LineWeights], steps: int, exploration: float) -> Experience:
+        batch = self._batch
+        if self._costs and (starts := _restarts(self._known.line, batch.copies, steps, self._random)):
+            batch.restart(
+                np.isin(np.arange(batch.copies), list(starts)),
+                [starts.get(copy) for copy in range(batch.copies)],
+            )
+        experience = new_experience((1, batch.copies, steps), len(weights[0].first))
+        orders = self._orders(weights[0], exploration)
+        for step in range(steps):
+            earned, elapsed, _ = step_all(batch.rules, batch.episodes, orders.assignments, batch.everyone)
+            following = self._orders(weights[0], exploration)
+            experience.features[0, :, step] = orders.afterstates
+            experience.gains[0, :, step] = earned + following.greedy_values - orders.values
+            experience.durations[0, :, step] = elapsed
+            experience.is_greedy[0, :, step] = following.values == following.greedy_values
+            orders = following
+        return experience
+
+    def snapshot(self) -> Any:
+        return self._batch.snapshot()
+
+    def restore(self, snapshot: Any) -> None:
+        self._batch.restore(snapshot)
+
+    def _orders(self, weights: LineWeights, exploration: float) -> Orders:
+        rules, observed = self._batch.rules, self._batch.episodes.observed
+        chances, draws = self._random.random((2, self._batch.copies))
+        tasks = observed.features[:, rules.service_column :]
+        return give_orders(
+            self._known.lookahead.line,
+            rules.preempt,
+            weights,
+            observed.states,
+            observed.operating,
+            tasks,
+            np.where(chances < exploration, draws, -1.0),
+        )

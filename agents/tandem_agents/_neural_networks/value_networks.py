@@ -1,0 +1,172 @@
+"""The lookahead learner's trainable networks. Each yields the weights of `value_function.py` for some lines.
+
+For one line those weights are the parameters themselves. For families, a graph network reads each line and
+puts them out, so it is a hypernetwork. It runs once for a line, however many states are then evaluated.
+"""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+_FADING = 0.6  # of a feature's weight, for each station between it and the network that reads it
+_FS = 0.5
+_FO = 1
+_FARTHEST = 4  # stations that are further apart look alike
+_STATION, _PAIR = 64, 32  # the widths of the graph network
+_FIRST_SCALE, _OUTPUT_SCALE = 0.05, 15.0
+
+
+def values_of(weights: Sequence[Tensor], features: Tensor) -> Tensor:
+    """The values of features (lines, states, features). All weights but `second` have a row for each line."""
+    first, first_bias, second, second_bias, output, linear = weights
+    hidden = torch.baddbmm(first_bias[:, None], features, first).relu_()
+    hidden = (hidden.view(-1, len(second)) @ second).view_as(hidden).add_(second_bias[:, None]).relu_()
+    return (hidden @ output[..., None] + features @ linear[..., None])[..., 0]
+
+
+def _distances(stations: int) -> Tensor:
+    places = torch.arange(stations)
+    return places[:, None] - places
+
+
+def _fading(trained: Tensor) -> tuple[Tensor, Tensor]:
+    """How much station j's network heeds station k, as (N, N), and server i at station k, as (..., M, N, N).
+
+    The last axis is j. Wherever a server is, it is near to each station that it is trained for.
+    """
+    of_stations = _FADING ** (_distances(trained.shape[-1]).abs() - 1).clamp(min=0)
+    return of_stations, torch.maximum(of_stations, trained[..., None, :])
+
+
+class LineNetwork(nn.Module):
+    """The weights for one line.
+
+    `trained` is (M, N), and the features are counted for each station and pair.
+    """
+
+    def __init__(self, trained: Tensor, station_features: int, pair_features: int, width: int) -> None:
+        super().__init__()
+        stations = trained.shape[1]
+        of_stations, of_pairs = _fading(trained)
+        fading = torch.cat(
+            [
+                of_stations.repeat_interleave(station_features, 0),
+                of_pairs.flatten(0, 1).repeat_interleave(pair_features, 0),
+            ]
+        )
+        self.fading: Tensor
+        self.register_buffer("fading", fading.repeat_interleave(width, 1))
+        self.first = nn.Parameter(_FIRST_SCALE * torch.randn(len(fading), stations * width))
+        self.second = nn.Parameter(torch.randn(width, width) / width**0.5)
+        self.biases = nn.Parameter(torch.zeros(2 * stations * width))
+        self.output = nn.Parameter(torch.zeros(stations * width))
+        self.linear = nn.Parameter(torch.zeros(len(fading)))
+        self._scale = _OUTPUT_SCALE / (stations * width**0.5)
+
+    def forward(self, lines: Sequence[Tensor] = ()) -> list[Tensor]:
+        first_bias, second_bias = self.biases.view(2, 1, -1)
+        return [
+            (self.first * self.fading)[None],
+            first_bias,
+            self.second,
+            second_bias,
+            self._scale * self.output[None],
+            self.linear[None],
+        ]
+
+
+class FamilyNetwork(nn.Module):
+    """The weights for lines of any shape, from the features of their stations and pairs."""
+
+    def __init__(
+        self, line_features: tuple[int, int], station_features: int, width: int, layers: int
+    ) -> None:
+        super().__init__()
+        self._width = width
+        self.read_stations, self.read_pairs = (
+            nn.Linear(line_features[0], _STATION),
+            nn.Linear(line_features[1], _PAIR),
+        )
+        self.layers = nn.ModuleList(_Messages() for _ in range(layers))
+        self.from_stations = nn.Linear(_STATION, 3 * _STATION)
+        self.from_pairs = nn.Linear(_PAIR, 2 * _STATION, bias=False)
+        self.shared_servers = nn.Linear(_PAIR, _STATION, bias=False)
+        self.offsets = nn.Parameter(0.5 * torch.randn(2 * _FARTHEST + 1, 2 * _STATION))
+        self.station_weights = nn.Linear(_STATION, station_features * width)
+        self.pair_weights = nn.Linear(_STATION, width)
+        self.by_station = nn.Linear(_STATION, 3 * width + station_features)
+        self.by_pair = nn.Linear(_PAIR, 1)
+        self.second = nn.Parameter(torch.randn(width, width) / width**0.5)
+        with torch.no_grad():
+            for layer in (self.by_station, self.by_pair):
+                layer.weight.mul_(0.1)
+                layer.bias.zero_()
+
+    def forward(self, lines: Sequence[Tensor]) -> list[Tensor]:
+        """`lines` has the features of stations (lines, N, features) and of pairs (lines, M, N, features)."""
+        trained = lines[1][..., :1]
+        count, _, n_stations, _ = trained.shape
+        stations, pairs = self.read_stations(lines[0]), self.read_pairs(lines[1]) * trained
+        for layer in self.layers:
+            stations, pairs = layer(stations, pairs, trained)
+        stations, pairs = (
+            functional.layer_norm(stations, (_STATION,)),
+            functional.layer_norm(pairs, (_PAIR,)) * trained,
+        )
+
+        # Below, the station j whose network reads a feature comes after the station k that has it.
+        own, reader, pair_reader = self.from_stations(stations).chunk(3, -1)
+        own_pair, readers_pair = self.from_pairs(pairs).chunk(2, -1)
+        offsets, pair_offsets = self.offsets[
+            _distances(n_stations).clamp(-_FARTHEST, _FARTHEST) + _FARTHEST
+        ].chunk(2, -1)
+        shared = self.shared_servers((pairs[:, :, :, None] * pairs[:, :, None]).mean(1))
+        of_stations, of_pairs = _fading(trained[..., 0])
+        hidden = (own[:, :, None] + reader[:, None] + offsets + shared).relu_()
+        for_stations = self.station_weights(hidden) * of_stations[..., None]
+        for_stations = for_stations.view(count, n_stations, n_stations, -1, self._width).transpose(2, 3)
+        hidden = (
+            own_pair[:, :, :, None] + (readers_pair + pair_reader[:, None])[:, :, None] + pair_offsets
+        ).relu_()
+        for_pairs = self.pair_weights(hidden) * of_pairs[..., None]
+        units = n_stations * self._width
+        first = torch.cat([for_stations.reshape(count, -1, units), for_pairs.view(count, -1, units)], 1)
+
+        parts = self.by_station(stations).tensor_split([self._width * k for k in (1, 2, 3)], -1)
+        first_bias, second_bias, output, linear = (part.flatten(1) for part in parts)
+        linear = torch.cat([linear, self.by_pair(pairs).flatten(1)], 1) / n_stations
+        return [
+            first * _FS,
+            first_bias,
+            self.second,
+            second_bias,
+            _FO * output / (n_stations * self._width**0.5),
+            linear,
+        ]
+
+
+class _Messages(nn.Module):
+    """A station hears its neighbours, the line's mean and its servers.
+
+    A pair hears its station and server.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.to_station = nn.Linear(4 * _STATION + _PAIR, _STATION)
+        self.to_pair = nn.Linear(2 * _PAIR + _STATION, _PAIR)
+
+    def forward(self, stations: Tensor, pairs: Tensor, trained: Tensor) -> tuple[Tensor, Tensor]:
+        padded = functional.pad(stations, (0, 0, 1, 1))
+        mean = stations.mean(1, keepdim=True).expand_as(stations)
+        crew = pairs.sum(1) / trained.sum(1).clamp(min=1).sqrt()
+        stations = stations + functional.silu(
+            self.to_station(torch.cat([padded[:, :-2], stations, padded[:, 2:], mean, crew], -1))
+        )
+        server = pairs.sum(2, keepdim=True) / trained.sum(2, keepdim=True).clamp(min=1)
+        heard = torch.cat(
+            [pairs, server.expand_as(pairs), stations[:, None].expand(*pairs.shape[:-1], -1)], -1
+        )
+        return stations, (pairs + functional.silu(self.to_pair(heard))) * trained
