@@ -7,18 +7,22 @@ import json
 import os
 import runpy
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
 
 from tandem_agents._benchmark.fingerprints import code_digest, label
-from tandem_agents._learning import ALGORITHMS, parse_settings, settings_for, stored_settings
+from tandem_agents._learning import ALGORITHMS, checked_subject, parse_settings, settings_for, stored_settings
 from tandem_baselines import Policy, generalist_policy
+from tandem_baselines._files import checksum
 from tandem_baselines._generalist import network_document, shipped_network
 from tandem_env import Costs, Family, Line
-from tandem_env._support import one_of, shown
+from tandem_env._event_loop import Conditions
+from tandem_env._model import family_fields
+from tandem_env._support import as_list, one_of, shown
 
 _SECOND_ARGUMENT = "*"
 
@@ -34,8 +38,11 @@ class Learner:
             A `function(line)`, which takes no seed, is one policy for all lines, and is run once on each.
             A parameter with a default gets the seed only if it is named as one.
             On a line with costs, the function must have a parameter `costs`, which gets them.
+            In the suite `steady`, a parameter `conditions` gets the keyword arguments of `simulate`.
         settings: passed to `train` or to your function.
         reward, masked: what your function trains with, for the tables. Ours report their own.
+        families: for one of `train`'s learners. It is then trained on these once for each seed, and that one
+            agent is scored on every line.
     """
 
     name: str
@@ -43,12 +50,24 @@ class Learner:
     settings: Mapping[str, Any] = field(default_factory=dict)
     reward: str | None = None
     masked: bool | None = None
+    families: Sequence[Family] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip() or not self.name.isprintable():
             raise ValueError(f"a learner is named {shown(self.name)}; give a printable text")
         if not callable(self.algo):
             one_of(self.algo, ALGORITHMS, "learner")
+        object.__setattr__(self, "families", tuple(as_list(self.families, "families", "[family, other]")))
+        if self.families and (
+            callable(self.algo) or not all(isinstance(each, Family) for each in self.families)
+        ):
+            raise ValueError(
+                "families must be a list of Family, for one of train's learners; give that, or leave it out"
+            )
+
+    @cached_property
+    def _families_digest(self) -> str:
+        return checksum(list(map(family_fields, self.families)))
 
 
 def as_learner(entry: Any) -> Learner:
@@ -63,7 +82,8 @@ def as_learner(entry: Any) -> Learner:
         raise ValueError(f"{shown(entry)} is not a learner; pass a name, a function or a Learner")
     algo, _, options = entry.partition(":")
     if algo in ALGORITHMS or not options:
-        return Learner(entry, algo, parse_settings(options.split(",") if options else []))
+        name = f"{entry} (uses the line's rates)" if algo == "lookahead" else entry
+        return Learner(name, algo, parse_settings(options.split(",") if options else []))
     source, _, name = entry.rpartition(":")
     folder = Path(source).resolve().parent if source.endswith(".py") else Path.cwd()
     try:
@@ -100,6 +120,17 @@ def with_costs(learner: Learner, costs: Costs | None) -> Learner:
     return dataclasses.replace(learner, settings={**learner.settings, "costs": costs})
 
 
+def with_conditions(learner: Learner, conditions: Conditions | None) -> Learner:
+    """The learner with the conditions among its settings. A policy that is not told them still runs."""
+    if conditions is None or learner.families:
+        return learner
+    told: dict[str, Any] = conditions._asdict()
+    if callable(learner.algo):
+        takes_them = any(each.name == "conditions" for each in _further_parameters(learner) or ())
+        told = {"conditions": told} if takes_them else {}
+    return dataclasses.replace(learner, settings={**learner.settings, **told})
+
+
 def _generalist(line: Line) -> Policy:
     return generalist_policy(line)
 
@@ -127,7 +158,7 @@ def _seed_parameter(learner: Learner) -> str | None:
     for place, parameter in enumerate(parameters):
         is_second = place == 0 and parameter.kind <= parameter.VAR_POSITIONAL
         is_named = "seed" in parameter.name.lower().split("_") or parameter.name == "random_state"
-        if parameter.name in (*learner.settings, "costs"):
+        if parameter.name in (*learner.settings, "costs", "conditions"):
             continue
         if is_second and (is_named or parameter.default is parameter.empty):
             return _SECOND_ARGUMENT
@@ -152,7 +183,11 @@ def _further_parameters(learner: Learner) -> list[inspect.Parameter] | None:
 def _once_got_the_seed_wrongly(learner: Learner) -> bool:
     """Whether an earlier release gave the seed to a parameter of this function that is not for it."""
     second = next(iter(_further_parameters(learner) or ()), None)
-    if second is None or second.kind > second.VAR_POSITIONAL or second.name in (*learner.settings, "costs"):
+    if (
+        second is None
+        or second.kind > second.VAR_POSITIONAL
+        or second.name in (*learner.settings, "costs", "conditions")
+    ):
         return False
     return _seed_parameter(learner) != _SECOND_ARGUMENT
 
@@ -189,13 +224,15 @@ def _importing_from(folder: Path) -> Iterator[None]:
 def recipe(learner: Learner, line: Line | Family) -> dict[str, Any]:
     """All that decides a run, but for its line and seed. A saved run is reused only if this is the same."""
     if isinstance(learner.algo, str):
-        chosen = settings_for(line, learner.algo, **learner.settings)
-        masked = learner.algo in ("maskable_ppo", "tabular")
+        subject = checked_subject(learner.families) if learner.families else line
+        chosen = settings_for(subject, learner.algo, **learner.settings)
+        masked = learner.algo in ("maskable_ppo", "tabular", "lookahead")
         return {
             "algo": learner.algo,
             "reward": chosen.reward,
             "masked": masked,
             "settings": stored_settings(chosen),
+            **({"families": learner._families_digest} if learner.families else {}),
         }
     settings = json.loads(json.dumps(dict(learner.settings), default=repr))
     function = learner.algo.function if isinstance(learner.algo, FromFile) else learner.algo

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from tandem_agents._benchmark.learners import Learner, recipe, with_costs
-from tandem_agents._benchmark.runs import Record, stored_costs
-from tandem_agents._learning import stored_subject
+from tandem_agents._benchmark.learners import Learner, recipe, with_conditions, with_costs
+from tandem_agents._benchmark.runs import Record, stored_conditions, stored_costs
+from tandem_agents._learning import load_agent, stored_subject
 from tandem_baselines._files import (
     checked_document,
     checksum,
@@ -25,8 +25,28 @@ SavedRuns = list[tuple[Record, Record]]
 def save_record(folder: Path, kind: str, identity: Record, outcome: Record) -> None:
     subjects = [stored_subject(identity)] if kind == "line" else []
     has_costs = "costs" in identity or "cost" in outcome
-    record = {**header(f"benchmark-{kind}", *subjects, has_costs=has_costs), **identity, **outcome}
+    stamp = header(f"benchmark-{kind}", *subjects, has_costs=has_costs)
+    if "conditions" in identity:  # an earlier release would take the results for exponential ones
+        stamp["version"] = 4
+    record = {**stamp, **identity, **outcome}
     write_json(_path(folder, kind, identity), {**record, "sha256": checksum(record)}, None)
+
+
+def save_shared_agent(folder: Path, identity: Record, trained: Record) -> None:
+    """Save the result of `shared_training`, so that a stopped benchmark need not repeat it."""
+    trained["agent"].save(_agent_folder(folder, identity))
+    save_record(folder, "agent", identity, {"seconds": trained["seconds"]})
+
+
+def read_shared_agent(folder: Path, identity: Record) -> Record:
+    agent = load_agent(_agent_folder(folder, identity))
+    seconds = _read(_path(folder, "agent", identity), "agent")["seconds"]
+    # It is sent to a worker for each line, which has no use for thousands of families.
+    return {"agent": replace(agent, families=agent.families[:1]), "seconds": seconds}
+
+
+def _agent_folder(folder: Path, identity: Record) -> Path:
+    return folder / "agents" / _path(folder, "agent", identity).stem
 
 
 def is_saved(folder: Path, kind: str, identity: Record) -> bool:
@@ -62,13 +82,19 @@ def _namesakes(saved: SavedRuns, learner: Learner) -> Iterator[tuple[Record, Rec
     """Each saved run of the learner's name, with the learner's own recipe for that line."""
     for run, line in saved:
         if run["learner"] == learner.name:
-            yield run, recipe(with_costs(learner, stored_costs(line)), stored_subject(line))
+            yield (
+                run,
+                recipe(
+                    with_conditions(with_costs(learner, stored_costs(line)), stored_conditions(line)),
+                    stored_subject(line),
+                ),
+            )
 
 
 def _check_same(path: Path, saved: Record, identity: Record) -> None:
     # Where both have `code` it decides, since the label in `algo` can hold addresses in memory.
     passed_over = "algo" if "code" in saved and "code" in identity else "code"
-    for key, wanted in {"costs": None, **identity}.items():
+    for key, wanted in {"costs": None, "conditions": None, "families": None, **identity}.items():
         found = saved.get(key)
         if key == "line" and isinstance(
             wanted, dict

@@ -2,33 +2,46 @@
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from tandem_agents._benchmark.leaderboard import Benchmark, summarize, write_summaries
-from tandem_agents._benchmark.learners import FromFile, as_learner, recipe, takes_seed, with_costs
+from tandem_agents._benchmark.learners import (
+    FromFile,
+    Learner,
+    as_learner,
+    recipe,
+    takes_seed,
+    with_conditions,
+    with_costs,
+)
 from tandem_agents._benchmark.records import (
     as_begun,
     check_names,
     is_saved,
     read_records,
+    read_shared_agent,
     save_record,
+    save_shared_agent,
     saved_runs,
 )
-from tandem_agents._benchmark.runs import Record, line_record, run_record
-from tandem_agents._benchmark.suites import DEFINITIONS, SUITES
+from tandem_agents._benchmark.runs import Record, line_record, run_record, shared_training
+from tandem_agents._benchmark.suites import DEFINITIONS, SUITES, any_size_families
 from tandem_agents._learning import require_torch, subject_fields, takes
 from tandem_baselines._files import PathLike, check_destination, ready_folder
 from tandem_baselines._parallel import Progress, as_finished
 from tandem_env import PRESETS, Costs, Family, Line, preset
+from tandem_env._event_loop import Conditions
 from tandem_env._model import checked_costs, checked_line, cost_fields, holding_costs
 from tandem_env._support import as_list, is_number, one_of, shown, whole_number
 from tandem_planner import load_line
 
 SMALL_PRESETS = PRESETS[:6]
 DEFAULT_LEARNERS = ("maskable_ppo", "tabular")
+_NEEDS_TORCH = ("maskable_ppo", "ppo", "a2c", "dqn", "lookahead")
 
 
 def benchmark(
@@ -49,7 +62,8 @@ def benchmark(
         lines: preset names, line files, lines or families. A dict from labels to lines or families will do
             too.
         learners: names that `train` takes, `Learner` objects, or your own `function(line, seed)`. One policy
-            for all lines is given as `"generalist"`, or as your own `function(line)`.
+            for all lines is given as `"generalist"`, or as your own `function(line)`. In the suite
+            `any-size`, `"lookahead"` is one agent too, which is trained on random lines of many shapes.
         seeds: a list of seeds, or how many to use from 0.
         suite: one of `SUITES`, in place of `lines`. A learner skips those lines that are too large for it.
         out: the folder for the results. Runs that it holds are not repeated, and the result covers them all.
@@ -74,6 +88,9 @@ def benchmark(
     folder = Path(out)
     saved = saved_runs(folder)
     entrants = [as_begun(saved, as_learner(entry)) for entry in _listed(learners, "learners")]
+    if suite == "any-size":
+        entrants = list(map(_for_any_size, entrants))
+    conditions = DEFINITIONS[suite].conditions if suite else None
     if len({learner.name for learner in entrants}) < len(entrants):
         raise ValueError("two learners have the same name; give each its own with Learner(name, ...)")
     listed: Any = (
@@ -81,19 +98,22 @@ def benchmark(
     )
     numbers = dict.fromkeys(whole_number(seed, "a seed", most=2**32 - 1) for seed in listed)
 
-    planned = [_line_job(name, line, costs_of.get(name)) for name, line in named.items()]
+    planned = [_line_job(name, line, costs_of.get(name), conditions) for name, line in named.items()]
     for seed, entrant, (name, line) in product(numbers, entrants, named.items()):
-        learner = with_costs(entrant, costs_of.get(name))
-        if suite and isinstance(learner.algo, str) and not takes(learner.algo, line):
+        learner = with_conditions(with_costs(entrant, costs_of.get(name)), conditions)
+        if suite and isinstance(learner.algo, str) and not takes(learner.algo, line, conditions):
             continue
         if not takes_seed(learner) and seed != next(iter(numbers)):
             continue
         seed = seed * takes_seed(learner)
         identity = {"line": name, "learner": learner.name, "seed": seed, **recipe(learner, line)}
-        planned.append(_Job("run", identity, partial(run_record, line, learner, seed)))
+        training = partial(shared_training, learner, seed) if learner.families else None
+        planned.append(
+            _Job("run", identity, partial(run_record, line, replace(learner, families=()), seed), training)
+        )
     pending = [job for job in planned if not is_saved(folder, job.kind, job.identity)]
     check_names(folder, saved, entrants)
-    if any(job.identity.get("algo") in ("maskable_ppo", "ppo", "a2c", "dqn") for job in pending):
+    if any(job.identity.get("algo") in _NEEDS_TORCH for job in pending):
         require_torch()
     ready_folder(folder / "records")
     for name in ("results.json", "results.csv"):
@@ -113,14 +133,27 @@ def benchmark(
 
 
 class _Job(NamedTuple):
+    """`training` is set for a run whose agent is trained once for all lines."""
+
     kind: str
     identity: Record
     work: Callable[..., Record]
+    training: Callable[[], Record] | None = None
 
 
-def _line_job(name: str, line: Line | Family, costs: Costs | None) -> _Job:
-    identity = {"name": name, **subject_fields(line), **({"costs": cost_fields(costs)} if costs else {})}
-    return _Job("line", identity, partial(line_record, line, costs))
+def _for_any_size(learner: Learner) -> Learner:
+    if learner.algo == "lookahead" and not learner.families:
+        return replace(learner, families=any_size_families())
+    return learner
+
+
+def _line_job(name: str, line: Line | Family, costs: Costs | None, conditions: Conditions | None) -> _Job:
+    identity = {"name": name, **subject_fields(line)}
+    if costs:
+        identity["costs"] = cost_fields(costs)
+    if conditions:
+        identity["conditions"] = conditions._asdict()
+    return _Job("line", identity, partial(line_record, line, costs, conditions))
 
 
 def _costs_by_line(
@@ -143,11 +176,10 @@ def _run_and_save(jobs: list[_Job], folder: Path, workers: Callable[..., Any]) -
     # Lines first: a run's record means nothing without the record that says which line it was.
     for kind in ("line", "run"):
         batch = [(order, job) for order, job in enumerate(jobs, earlier) if job.kind == kind]
-        known = {record["name"]: [record] for record in read_records(folder, "line")}
-        given = (known[job.identity["line"]] if kind == "run" else [] for _, job in batch)
-        tasks = [partial(_attempt, job.work, *more) for (_, job), more in zip(batch, given, strict=True)]
+        tasks = _tasks([job for _, job in batch], folder, workers)
         for place, outcome in workers(tasks):
-            order, (_, identity, _) = batch[place]
+            order, job = batch[place]
+            identity = job.identity
             if isinstance(outcome, dict):
                 save_record(folder, kind, identity, {"order": order, **outcome})
                 yield None
@@ -155,6 +187,43 @@ def _run_and_save(jobs: list[_Job], folder: Path, workers: Callable[..., Any]) -
                 raise ValueError(f"the line {identity['name']} failed ({outcome}); leave it out")
             else:
                 yield f"{identity['learner']} on {identity['line']}, seed {identity['seed']}: {outcome}"
+
+
+def _tasks(jobs: list[_Job], folder: Path, workers: Callable[..., Any]) -> list[Callable[[], Any]]:
+    """Each job with what it needs from the earlier stages."""
+    known = {record["name"]: record for record in read_records(folder, "line")}
+    agents = _shared_agents(jobs, folder, workers)
+    tasks: list[Callable[[], Any]] = []
+    for job in jobs:
+        if job.kind == "line":
+            tasks.append(partial(_attempt, job.work))
+        elif isinstance(shared := agents.get(_entrant_of(job)), str):  # its training failed
+            tasks.append(partial(str, shared))
+        else:
+            tasks.append(partial(_attempt, job.work, known[job.identity["line"]], shared))
+    return tasks
+
+
+def _entrant_of(job: _Job) -> tuple[str, int]:
+    return job.identity["learner"], job.identity["seed"]
+
+
+def _shared_agents(jobs: list[_Job], folder: Path, workers: Callable[..., Any]) -> dict[tuple[str, int], Any]:
+    """Train or read the agents that serve all lines. One that failed has its error instead."""
+    trainings = {
+        _entrant_of(job): ({**job.identity, "line": "all"}, job.training) for job in jobs if job.training
+    }
+    missing = [key for key, (identity, _) in trainings.items() if not is_saved(folder, "agent", identity)]
+    failed = {}
+    for place, outcome in workers([partial(_attempt, trainings[key][1]) for key in missing]):
+        if isinstance(outcome, dict):
+            save_shared_agent(folder, trainings[missing[place]][0], outcome)
+        else:
+            failed[missing[place]] = str(outcome)
+    return {
+        key: failed.get(key) or read_shared_agent(folder, identity)
+        for key, (identity, _) in trainings.items()
+    }
 
 
 def load_benchmark(folder: PathLike) -> Benchmark:

@@ -14,9 +14,10 @@ from tandem_baselines._policies import decider, for_line, tabulate
 from tandem_baselines._policy_evaluation import cost_ratio, state_regrets
 from tandem_baselines._simulation import is_quick_to_solve, measure, reference, rough_throughput
 from tandem_env import Costs, Family, Line
+from tandem_env._event_loop import Conditions
 from tandem_env._mdp import likeliest, state_space
 from tandem_env._model import checked_costs
-from tandem_planner import plan
+from tandem_planner import floor_plan, plan
 
 Record = dict[str, Any]
 _MAX_MAPPED_STATES = 2_500
@@ -29,6 +30,10 @@ def stored_costs(line: Record) -> Costs | None:
     return checked_costs(line.get("costs"))
 
 
+def stored_conditions(line: Record) -> Conditions | None:
+    return Conditions(**line["conditions"]).plain() if "conditions" in line else None
+
+
 def figure_of(result: Mapping[str, Any]) -> float:
     """What a result is judged by: its cost if it has one, and otherwise its throughput."""
     return float(result.get("cost", result["throughput"]))
@@ -39,21 +44,32 @@ def share_of(line: Mapping[str, Any], figure: float) -> float:
     return cost_ratio(line["reference"], figure) if "costs" in line else float(figure / line["reference"])
 
 
-def line_record(line: Line | Family, costs: Costs | None) -> Record:
+def line_record(line: Line | Family, costs: Costs | None, conditions: Conditions | None) -> Record:
     if isinstance(line, Family):
         return _family_record(line)
     rules = heuristics(line, costs=costs)
-    if not is_quick_to_solve(line) and not costs:  # with no optimum to show, the best that the model gives
+    # With no optimum to show, the baselines include the best that the model gives.
+    if conditions:
+        rules["cards"] = floor_plan(line, cast(float, conditions.cv)).cards
+    elif not is_quick_to_solve(line) and not costs:
         made = plan(line)
         rules |= {"plan": made.policy, "cards": made.cards}
-    basis, value = reference(line, costs=costs)
-    is_mapped = line.n_states <= _MAX_MAPPED_STATES
+    results = {name: _measured(line, policy, costs, conditions) for name, policy in rules.items()}
+    if costs and not is_quick_to_solve(line):  # `reference` would simulate them all again
+        basis, value = "best heuristic", min(result["cost"] for result in results.values())
+    else:
+        basis, value = reference(line, conditions or Conditions(), costs)
+    is_mapped = basis == "optimum" and line.n_states <= _MAX_MAPPED_STATES
     return {
         "basis": basis,
         "reference": value,
-        "heuristics": {name: measure(line, policy, costs=costs) for name, policy in rules.items()},
+        "heuristics": results,
         "map": _policy_map(line, solve(line, costs=costs).policy) if is_mapped else None,
     }
+
+
+def _measured(line: Line, policy: Policy, costs: Costs | None, conditions: Conditions | None) -> Record:
+    return measure(line, policy, conditions=conditions or Conditions(), costs=costs)
 
 
 def _family_record(family: Family) -> Record:
@@ -87,6 +103,8 @@ class _Curve:
         self._costs = stored_costs(known)
         if self._costs and not is_quick:  # a short run says little about a long queue
             self._upcoming = ()
+        if "conditions" in known:  # every point would take a long simulation
+            self._upcoming = ()
 
     def watch(self, done: int, planned: int, policy: Policy) -> None:
         if self._upcoming and self._upcoming[0] * planned <= done < planned:
@@ -103,16 +121,30 @@ class _Curve:
             self.seconds += time.perf_counter() - began
 
 
-def run_record(subject: Line | Family, learner: Learner, seed: int, known: Record) -> Record:
-    """Train, then score the final policy. `known` is the line's own record, which the learner never sees."""
+def shared_training(learner: Learner, seed: int) -> Record:
+    """Train the one agent that a learner with `families` uses on every line."""
+    started = time.perf_counter()
+    agent = train(learner.families, cast(str, learner.algo), seed, **learner.settings)
+    return {"agent": agent, "seconds": time.perf_counter() - started}
+
+
+def run_record(
+    subject: Line | Family, learner: Learner, seed: int, known: Record, shared: Record | None = None
+) -> Record:
+    """Train, then score the final policy.
+
+    `known` is the line's own record, which the learner never sees. `shared` is from `shared_training`.
+    """
     curve, started = _Curve(subject, known), time.perf_counter()
-    if isinstance(learner.algo, str):
+    if shared:
+        agent = shared["agent"]
+    elif isinstance(learner.algo, str):
         agent = train(subject, learner.algo, seed, progress=curve.watch, **learner.settings)
     elif isinstance(subject, Family) and not takes_seed(learner):
         agent = cast(Any, lambda line: learner.algo(line, **learner.settings))
     else:
         agent = call_learner(learner, subject, seed)
-    seconds = time.perf_counter() - started - curve.seconds
+    seconds = shared["seconds"] if shared else time.perf_counter() - started - curve.seconds
     env, agent = agent if isinstance(agent, tuple) else (subject, agent)
     result: Record
     if isinstance(subject, Family):
@@ -122,18 +154,19 @@ def run_record(subject: Line | Family, learner: Learner, seed: int, known: Recor
             "map": None,
         }
     else:
-        result = _on_line(subject, as_policy(env, agent), stored_costs(known))
+        result = _on_line(subject, as_policy(env, agent), stored_costs(known), stored_conditions(known))
     if curve.points:
         curve.points.append((agent.settings.steps, figure_of(result)))
     return {**result, "seconds": seconds, "curve": curve.points, "versions": versions()}
 
 
-def _on_line(line: Line, policy: Policy, costs: Costs | None) -> Record:
+def _on_line(line: Line, policy: Policy, costs: Costs | None, conditions: Conditions | None) -> Record:
     if policy.line != line:
         raise ValueError("the learner returned the environment of another line; make it with line=line")
-    result = measure(line, policy, costs=costs)
-    losses = _largest_losses(line, policy, costs) if result["interval"] is None else []
-    return {**result, "losses": losses, "map": _policy_map(line, policy)}
+    result = _measured(line, policy, costs, conditions)
+    if result["interval"] is not None:
+        return {**result, "losses": [], "map": None}
+    return {**result, "losses": _largest_losses(line, policy, costs), "map": _policy_map(line, policy)}
 
 
 def _policy_map(line: Line, policy: Policy) -> Any:

@@ -17,7 +17,7 @@ from tandem_agents._learning.settings import (
     settings_for,
     stored_settings,
 )
-from tandem_agents._learning.training import require_torch, takes, train
+from tandem_agents._learning.training import checked_subject, require_torch, takes, train
 from tandem_env._support import on_first_use
 
 if TYPE_CHECKING:
@@ -29,6 +29,7 @@ __all__ = [
     "Agent",
     "LookaheadLearner",
     "Settings",
+    "checked_subject",
     "codec_for",
     "load_agent",
     "parse_settings",

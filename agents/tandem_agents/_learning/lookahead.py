@@ -51,7 +51,7 @@ from tandem_env import Line
 from tandem_env._model import Subject, example_line, record_of
 from tandem_env._support import Array
 
-_DIFFERENCE_WEIGHT = 10.0
+_DIFFERENCE_WEIGHT = 30.0
 _WARM_UP = 0.02  # the part of a run in which the step size rises
 _UPDATES_BETWEEN_SNAPSHOTS = 16
 

@@ -168,22 +168,23 @@ def _defaults(subject: Subject, algo: str, given: dict[str, Any]) -> dict[str, A
 
 
 def _for_lookahead(subject: Subject, given: dict[str, Any]) -> dict[str, Any]:
-    chosen: dict[str, Any] = {
-        "copies": 64,
-        "rollout": 8,
-        "learning_rate": 5e-3,
-        "gae_lambda": 0.5,
-        "exploration": 0.25,
-        "width": 24,
-    }
+    shared = {"rollout": 8, "gae_lambda": 0.7, "exploration": 0.25, "width": 24}
     if not isinstance(subject, Line):
-        return chosen | {"steps": 10_000_000, "copies": 128, "learning_rate": 2e-3, "layers": 3}
-    chosen["steps"] = 4_000_000
-    if not conditions_in(given).is_markovian(subject):
-        chosen |= {"rollout": 16, "gae_lambda": 0.8, "exploration": 0.1, "learning_rate": 2e-3}
+        has_moves = any(family_shape(family).moves for family in families_in(subject))
+        steps = 10_000_000 if has_moves else 4_000_000
+        return {**shared, "steps": steps, "copies": 96, "learning_rate": 3e-3, "layers": 3}
+    chosen: dict[str, Any]
+    if not conditions_in(given).is_markovian(subject):  # sampled TD errors are noisy
+        steps = 1_000_000 * min(subject.n_servers, 6)
+        chosen = {"steps": steps, "copies": 128, "learning_rate": 2e-3, "gae_lambda": 0.5, "exploration": 0.4}
+    elif subject.n_states > 1_000_000:
+        chosen = {"steps": 7_000_000, "copies": 64, "learning_rate": 5e-3}
+    else:
+        steps = 1_000_000 if subject.n_states < 1000 else 3_000_000
+        chosen = {"steps": steps, "copies": 64, "learning_rate": 5e-3, "width": 40}
     if "costs" in given:  # queues drain slowly, so the learner must look far ahead
         chosen |= {"reward": "cost", "copies": 16, "rollout": 32, "gae_lambda": 0.95, "exploration": 0.05}
-    return chosen
+    return shared | chosen
 
 
 def _for_a_table(line: Line) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from tandem_agents._learning.tabular import TabularLearner
 from tandem_baselines import Policy
 from tandem_baselines._files import PathLike
 from tandem_env import Family, Line
+from tandem_env._event_loop import Conditions
 from tandem_env._mdp import count_joint_actions
 from tandem_env._model import Subject, example_line
 from tandem_env._spaces import Codec
@@ -81,7 +82,7 @@ def train(
         True
     """
     seed = whole_number(seed, "the seed", most=2**32 - 1)
-    subject = _checked_subject(line)
+    subject = checked_subject(line)
     if start_from is None:
         run = Run(subject, str(algo), seed, settings_for(subject, algo, **settings))
     else:
@@ -110,7 +111,7 @@ def train(
     return agent
 
 
-def _checked_subject(given: Any) -> Subject:
+def checked_subject(given: Any) -> Subject:
     if not isinstance(given, list | tuple):
         return cast(Subject, given)
     if not given or not all(isinstance(family, Family) for family in given):
@@ -139,11 +140,15 @@ def _trained(
     return agent_from(run.subject, run.algo, run.seed, settings, source, run.history)
 
 
-def takes(algo: str, subject: Line | Family) -> bool:
+def takes(algo: str, subject: Line | Family, conditions: Conditions | None = None) -> bool:
     """Whether one of our learners can train on this at all, and in good time."""
     line = example_line(subject)
     if algo == "tabular":
-        return isinstance(subject, Line) and line.n_states * count_joint_actions(line) <= _MOST_TABLE_ENTRIES
+        return (
+            isinstance(subject, Line)
+            and not conditions
+            and line.n_states * count_joint_actions(line) <= _MOST_TABLE_ENTRIES
+        )
     return algo != "dqn" or Codec(line).joint
 
 

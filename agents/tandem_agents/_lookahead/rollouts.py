@@ -16,26 +16,32 @@ from tandem_agents._lookahead.next_events import roll_out
 from tandem_agents._lookahead.value_function import LineWeights, new_candidates
 from tandem_baselines._simulation import count_places
 from tandem_env import Costs, Family, Line
+from tandem_env._dynamics import Layout, State
 from tandem_env._envs import EventBatch, EventTask, draw_state, step_all
 from tandem_env._event_loop import Conditions
 from tandem_env._model import Subject, families_in, family_shape, layout_of
 from tandem_env._support import Array
 
-_COPIES_OF_A_LINE = 4  # of a family, in one rollout
+_COPIES_OF_A_LINE = 3  # of a family, in one rollout
 _STEPS_FOR_A_LINE, _MOST_LINES = 3000, 20_000  # how many of a family's lines a run meets
-_RESTART_SPAN = 2.5
-_EMPTY = 0.5
+# Under costs, a good policy keeps queues short, and a bad one lets them fill for good. So the copies restart
+# now and then, mostly with short queues.
+_MOST_JOBS_AT_A_START = 60
+_STEPS_BETWEEN_RESTARTS = 2.5  # for each of those jobs and each station
 
 
-def _restarts(line: Line, copies: int, steps: int, random: np.random.Generator) -> dict[int, Any]:
-    """Under costs, the copies that restart before a rollout, each with its new state.
+def _start_under_costs(layout: Layout, random: np.random.Generator) -> State:
+    """A uniform draw from the states, with all its counts shrunk by one random factor."""
+    state = draw_state(layout, random)
+    factor = random.random() ** 3 * min(1, _MOST_JOBS_AT_A_START / sum(layout.max_counts))
+    return (*(round(count * factor) for count in state[: layout.n_buffers]), *state[layout.n_buffers :])
 
-    A good policy keeps queues short, and a bad one lets them fill for good. Restarts show the learner both.
-    """
-    layout = layout_of(line)
-    steps_between = _RESTART_SPAN * count_places(line) * line.n_stations
+
+def _restarts(line: Line, copies: int, steps: int, random: np.random.Generator) -> dict[int, State]:
+    """The copies that restart before a rollout of so many steps, each with its new state."""
+    steps_between = _STEPS_BETWEEN_RESTARTS * min(count_places(line), _MOST_JOBS_AT_A_START) * line.n_stations
     due = np.flatnonzero(random.random(copies) < steps / steps_between).tolist()
-    return {copy: layout.start if random.random() < _EMPTY else draw_state(layout, random) for copy in due}
+    return {copy: _start_under_costs(layout_of(line), random) for copy in due}
 
 
 class MarkovRollouts:
@@ -106,7 +112,8 @@ class MarkovRollouts:
         layout = layout_of(self._known[place].line)
         states = self._states[place, : self._copies * layout.width].reshape(self._copies, layout.width)
         if states[0, 0] < 0:  # this line is new
-            states[:] = [draw_state(layout, self._random) for _ in states]
+            start = _start_under_costs if self._costs else draw_state
+            states[:] = [start(layout, self._random) for _ in states]
         return states
 
 

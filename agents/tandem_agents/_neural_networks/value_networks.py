@@ -11,11 +11,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 _FADING = 0.6  # of a feature's weight, for each station between it and the network that reads it
-_FS = 0.5
-_FO = 1
 _FARTHEST = 4  # stations that are further apart look alike
 _STATION, _PAIR = 64, 32  # the widths of the graph network
-_FIRST_SCALE, _OUTPUT_SCALE = 0.05, 15.0
+_FIRST_SCALE, _OUTPUT_SCALE = 0.05, 15.0  # for one line: of the first layer at the start, and of the output
 
 
 def values_of(weights: Sequence[Tensor], features: Tensor) -> Tensor:
@@ -138,11 +136,11 @@ class FamilyNetwork(nn.Module):
         first_bias, second_bias, output, linear = (part.flatten(1) for part in parts)
         linear = torch.cat([linear, self.by_pair(pairs).flatten(1)], 1) / n_stations
         return [
-            first * _FS,
+            first / 2,
             first_bias,
             self.second,
             second_bias,
-            _FO * output / (n_stations * self._width**0.5),
+            output / (n_stations * self._width**0.5),
             linear,
         ]
 

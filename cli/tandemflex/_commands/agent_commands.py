@@ -68,7 +68,9 @@ def demo(line: Line, steps: Steps = None, seed: Seed = 0, as_json: AsJson = Fals
 @takes_line
 def train(
     line: Line,
-    algo: Annotated[str, Option(help="maskable_ppo, ppo, a2c, dqn or tabular.")] = "maskable_ppo",
+    algo: Annotated[
+        str, Option(help="maskable_ppo, ppo, a2c, dqn, tabular, or lookahead, which uses the line's rates.")
+    ] = "maskable_ppo",
     agent: Annotated[
         Any,
         Option(
@@ -191,7 +193,8 @@ def benchmark(
         ),
     ] = None,
     suite: Annotated[
-        str | None, Option(help="paper, floor, unseen, any-size or queues: a fixed set, instead of LINE.")
+        str | None,
+        Option(help="paper, floor, unseen, any-size, queues or steady: a fixed set, instead of LINE."),
     ] = None,
     seeds: Annotated[int, Option(help="Run seeds 0 to this, less one.")] = 3,
     random: Annotated[

@@ -8,7 +8,7 @@ from statistics import fmean
 from typing import Any
 
 from tandem_agents import Benchmark, Standing
-from tandem_agents._benchmark import figure_of, share_of, stored_costs
+from tandem_agents._benchmark import figure_of, share_of, stored_conditions, stored_costs
 from tandem_baselines._files import stored_line
 from tandem_env._model import shape_of
 from tandemflex._formatting import (
@@ -25,6 +25,7 @@ from tandemflex._formatting import (
     show_table,
     tag,
     training,
+    work_in_words,
     write_page,
 )
 from tandemflex._reports.plots import learning_curves, policy_maps
@@ -112,7 +113,9 @@ def line_caption(line: dict[str, Any]) -> str:
         least = f"the cost of the {line['basis']}, {number(line['reference'])}"
         method = "exact" if line["basis"] == "optimum" else "simulated, with 95% margins"
         return f"{line['name']}: {least}, over each policy's ({method}). {costs_in_words(costs)}"
-    return f"{line['name']}: {how} of the {line['basis']}, {number(line['reference'])}{unit}"
+    caption = f"{line['name']}: {how} of the {line['basis']}, {number(line['reference'])}{unit}"
+    conditions = stored_conditions(line)
+    return f"{caption}, {work_in_words(conditions)}" if conditions else caption
 
 
 def write_report(result: Benchmark, path: Path) -> None:
