@@ -7,7 +7,7 @@ CORE_TESTS := tests/env tests/baselines/dynamic_programming tests/baselines/poli
 .PHONY: demo test stock-numba bounds lint docs wheel oldest speed
 
 demo: .venv/.agents
-	$(BIN)/tandemflex demo
+	$(BIN)/tandemflex demo solo
 
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses 2

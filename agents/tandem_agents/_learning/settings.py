@@ -180,7 +180,7 @@ def _for_lookahead(subject: Subject, given: dict[str, Any]) -> dict[str, Any]:
     elif subject.n_states > 1_000_000:
         chosen = {"steps": 7_000_000, "copies": 64, "learning_rate": 5e-3}
     else:
-        steps = 1_000_000 if subject.n_states < 1000 else 3_000_000
+        steps = 1_000_000 if subject.n_states < 1000 else 2_500_000
         chosen = {"steps": steps, "copies": 64, "learning_rate": 5e-3, "width": 40}
     if "costs" in given:  # queues drain slowly, so the learner must look far ahead
         chosen |= {"reward": "cost", "copies": 16, "rollout": 32, "gae_lambda": 0.95, "exploration": 0.05}

@@ -61,11 +61,13 @@ def _update_covariances(memory: dict[str, Tensor], gradient: Tensor) -> None:
 
 
 def _update_bases(memory: dict[str, Tensor]) -> None:
-    mean = _out_of_basis(memory["mean"], memory)
+    """Both moments are carried into the new bases. A stale second moment could make a step explode."""
     for side in _SIDES:
         if side in memory:
-            memory[side] = torch.linalg.eigh(memory[f"{side}_covariance"].double())[1].float().contiguous()
-    memory["mean"] = _into_basis(mean, memory)
+            basis = torch.linalg.eigh(memory[f"{side}_covariance"].double())[1].float().contiguous()
+            change, memory[side] = memory[side].T @ basis, basis
+            for name, factor in (("mean", change), ("square", change * change)):
+                memory[name] = factor.T @ memory[name] if side == "rows" else memory[name] @ factor
 
 
 def _into_basis(matrix: Tensor, memory: dict[str, Tensor]) -> Tensor:

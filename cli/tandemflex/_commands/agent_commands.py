@@ -50,19 +50,28 @@ Reward = Annotated[str | None, Option(help="progress (the default) or departure.
 
 @takes_line
 def demo(line: Line, steps: Steps = None, seed: Seed = 0, as_json: AsJson = False) -> None:
-    """Train an agent, and set it beside the optimum and the paper's policies."""
+    """Train two agents, and set them beside the optimum and the heuristics."""
     state_space(line)  # a line too large to score is refused before the training
-    agent = _trained(line, "maskable_ppo", seed, steps=steps)
+    agent, lookahead = (_trained(line, algo, seed, steps=steps) for algo in ("maskable_ppo", "lookahead"))
     best, rules = solved(line), published_baselines(line)
     random = rules.pop("random")
-    policies = {"optimal": best.policy, **rules, "agent": agent.policy, "random": random}
+    policies = {
+        "optimal": best.policy,
+        **rules,
+        "agent": agent.policy,
+        "random": random,
+        "lookahead": lookahead.policy,
+    }
     results = compare(line, policies, best)
     if as_json:
         return show_json(
             "demo", line=line, optimal=best.throughput, policies=results, settings=agent.settings
         )
-    show_comparison(line, results)
-    say(f"The agent is MaskablePPO after {agent.settings.steps:,} steps with the progress reward.")
+    labels = {"agent": "MaskablePPO agent", "lookahead": "lookahead agent"}
+    rows = [{**row, "policy": labels.get(row["policy"], row["policy"])} for row in results]
+    show_comparison(line, sorted(rows, key=lambda row: -round(row["ratio"], 9)))
+    say(f"Stable-Baselines3's MaskablePPO took {agent.settings.steps:,} steps with the progress reward.")
+    say(f"The lookahead agent took {lookahead.settings.steps:,} steps. It uses the line's rates.")
 
 
 @takes_line
@@ -135,6 +144,8 @@ def train(
     say(describe(line))
     after = f", after {earlier:,} in earlier runs" if earlier else ""
     say(f"Trained {algo} for {agent.settings.steps:,} steps with the {agent.settings.reward} reward{after}")
+    if algo == "lookahead":
+        say("This learner uses the line's rates, both to learn and to act.")
     interval = result["cost_interval" if agent.costs else "interval"]
     how = "exact" if interval is None else "simulated; 95% from {} to {}".format(*map(number, interval))
     if agent.costs:
