@@ -183,7 +183,8 @@ def _for_lookahead(subject: Subject, given: dict[str, Any]) -> dict[str, Any]:
         steps = 1_000_000 if subject.n_states < 1000 else 2_500_000
         chosen = {"steps": steps, "copies": 64, "learning_rate": 5e-3, "width": 40}
     if "costs" in given:  # queues drain slowly, so the learner must look far ahead
-        chosen |= {"reward": "cost", "copies": 16, "rollout": 32, "gae_lambda": 0.95, "exploration": 0.05}
+        chosen |= {"reward": "cost", "copies": 32, "rollout": 16, "gae_lambda": 0.9, "width": 24}
+        chosen |= {"steps": max(chosen["steps"], 4_000_000), "learning_rate": 2 * chosen["learning_rate"]}
     return shared | chosen
 
 

@@ -10,7 +10,7 @@ from tandem_env import Costs, Line, capacity
 from tandem_env._model import layout_of, objective_of, record_of, rescaled_costs
 from tandem_env._support import Array
 
-_COST_OF_A_JOB = 5.0  # in the learner's units, so that marginal values are about as large as for throughput
+_COST_OF_A_JOB = 3.0  # in the learner's units, so that marginal values are about as large as for throughput
 
 
 class KnownLine(NamedTuple):

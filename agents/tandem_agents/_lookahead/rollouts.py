@@ -27,7 +27,6 @@ _STEPS_FOR_A_LINE, _MOST_LINES = 3000, 20_000  # how many of a family's lines a 
 # Under costs, a good policy keeps queues short, and a bad one lets them fill for good. So the copies restart
 # now and then, mostly with short queues.
 _MOST_JOBS_AT_A_START = 60
-_STEPS_BETWEEN_RESTARTS = 2.5  # for each of those jobs and each station
 
 
 def _start_under_costs(layout: Layout, random: np.random.Generator) -> State:
@@ -39,7 +38,7 @@ def _start_under_costs(layout: Layout, random: np.random.Generator) -> State:
 
 def _restarts(line: Line, copies: int, steps: int, random: np.random.Generator) -> dict[int, State]:
     """The copies that restart before a rollout of so many steps, each with its new state."""
-    steps_between = _STEPS_BETWEEN_RESTARTS * min(count_places(line), _MOST_JOBS_AT_A_START) * line.n_stations
+    steps_between = min(count_places(line), _MOST_JOBS_AT_A_START) * line.n_stations
     due = np.flatnonzero(random.random(copies) < steps / steps_between).tolist()
     return {copy: _start_under_costs(layout_of(line), random) for copy in due}
 
