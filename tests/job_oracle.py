@@ -12,19 +12,34 @@ from scipy.optimize import linprog
 EMPTY, BUSY, DONE = range(3)
 
 
+def steps_with(line, j):
+    """The stations that share machines with station j."""
+    machine_of = np.cumsum(np.logical_not(line.same_machine))
+    return np.flatnonzero(machine_of == machine_of[j]).tolist()
+
+
+def is_free(line, machines, j):
+    """Whether station j is a first step, and one of its machines has no job at any step."""
+    jobs = sum(status != EMPTY for step in steps_with(line, j) for status in machines[step])
+    return not line.same_machine[j] and jobs < line.machines[j]
+
+
 def settled(line, machines, waiting):
     """Move jobs on, one at a time, until none can go."""
     machines, waiting = [list(own) for own in machines], list(waiting)
     while True:
         before = repr((machines, waiting))
         for j, own in enumerate(machines):
-            if DONE in own and (
-                j == len(waiting) or waiting[j] < line.buffers[j] or EMPTY in machines[j + 1]
+            if DONE in own and j < len(waiting) and line.same_machine[j + 1]:
+                own[own.index(DONE)] = EMPTY
+                machines[j + 1][machines[j + 1].index(EMPTY)] = BUSY
+            elif DONE in own and (
+                j == len(waiting) or waiting[j] < line.buffers[j] or is_free(line, machines, j + 1)
             ):
                 own[own.index(DONE)] = EMPTY
                 if j < len(waiting):
                     waiting[j] += 1
-            if EMPTY in own and (j == 0 or waiting[j - 1]):
+            if is_free(line, machines, j) and (j == 0 or waiting[j - 1]):
                 own[own.index(EMPTY)] = BUSY
                 if j:
                     waiting[j - 1] -= 1
@@ -41,7 +56,7 @@ def changes(line, configuration, assignment):
         ]
         team, busy = sorted((line.rates[i][j] for i in there), reverse=True), own.count(BUSY)
         rate = busy * (line.automatic[j] or 0) + sum(team[:busy]) + line.teamwork[j] * sum(team[busy:])
-        if busy and j not in down:
+        if busy and steps_with(line, j)[0] not in down:
             after = list(own)
             after[own.index(BUSY)] = DONE
             yield (

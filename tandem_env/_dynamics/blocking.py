@@ -4,6 +4,9 @@ Count k of a state is the number of jobs that have finished station k and have n
 They fill the buffer and the next station's machines, which together are that count's *capacity*. Any further
 jobs are *held*: each stays on the machine that finished it. A station is *blocked* when all its machines hold
 a finished job, and *starved* when it has no job to work on.
+
+A station may be a further step on the machines of the one before it. The count between the two then has a
+capacity of 0, so the earlier station holds every job that is at the later step.
 """
 
 from typing import Any
@@ -25,7 +28,7 @@ def count_held(stations: Array, state: Array, j: int) -> int:
     """The finished jobs that station j holds."""
     # Find a station downstream that surely holds nothing. The last station never holds a job.
     last = j
-    while last < len(stations) - 1 and state[last] > stations[last].buffer:
+    while last < len(stations) - 1 and state[last] + stations[last + 1].machines > stations[last].capacity:
         last += 1
     held = 0
     for k in range(last - 1, j - 1, -1):
@@ -75,6 +78,10 @@ def mark_operating(line: LineRecord, current: LineState) -> None:
         for number in line.station_events:
             j = line.events[number].station
             current.operating[j] &= not is_down(line.stations[j], current.state)
+    if line.has_machines:  # a further step has the flag of its machine's first step, and no event for it
+        for j in range(1, len(line.stations)):
+            if line.stations[j - 1].capacity == 0:
+                current.operating[j] &= not is_down(line.stations[j], current.state)
 
 
 def operating_in(line: LineRecord, states: Array) -> Array:

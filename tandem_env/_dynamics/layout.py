@@ -28,6 +28,7 @@ class Layout(NamedTuple):
         breakable: the stations (from 0) that have a down flag.
         machines: the number of machines at each station. It is empty if all have one.
         automatic: the stations (from 0) that need no server.
+        further_steps: the stations (from 0) that continue on the machines of the one before.
     """
 
     buffers: tuple[int, ...]
@@ -35,6 +36,7 @@ class Layout(NamedTuple):
     breakable: tuple[int, ...] = ()
     machines: tuple[int, ...] = ()
     automatic: tuple[int, ...] = ()
+    further_steps: tuple[int, ...] = ()
 
     @property
     def machine_counts(self) -> tuple[int, ...]:
@@ -43,8 +45,17 @@ class Layout(NamedTuple):
 
     @property
     def capacities(self) -> tuple[int, ...]:
-        """For each count, its buffer plus the next station's machines."""
-        return tuple(map(sum, zip(self.buffers, self.machine_counts[1:], strict=True)))
+        """For each count, its buffer plus any machines of the next station's own."""
+        places = zip(self.buffers, self.machine_counts[1:], strict=True)
+        return tuple(0 if j in self.further_steps else sum(own) for j, own in enumerate(places, 1))
+
+    @property
+    def first_steps(self) -> list[int]:
+        """For each station, the first one on its machines. That is itself, unless it is a further step."""
+        firsts = list(range(self.n_buffers + 1))
+        for j in self.further_steps:
+            firsts[j] = firsts[j - 1]
+        return firsts
 
     @property
     def max_counts(self) -> tuple[int, ...]:
@@ -81,8 +92,11 @@ class Layout(NamedTuple):
         """Entry [k][h] is the number of ways to fill the counts from k on so that station k holds h jobs."""
         ways = [[1]]
         for capacity, machines in zip(self.capacities[::-1], self.machine_counts[-2::-1], strict=True):
-            holding_none = sum(count * (capacity - held + 1) for held, count in enumerate(ways[-1]))
-            ways.append([holding_none] + [sum(ways[-1])] * machines)
+            holding_none = sum(count * max(capacity - held + 1, 0) for held, count in enumerate(ways[-1]))
+            # The next station cannot hold more than the capacity and what this one holds.
+            ways.append(
+                [holding_none, *(sum(ways[-1][: capacity + held + 1]) for held in range(1, machines + 1))]
+            )
         return ways[::-1]
 
     def checked(self, state: Any) -> State:
@@ -125,6 +139,7 @@ def blank_record(layout: Layout, servers: int) -> LineRecord:
     stations["buffer"][:-1], stations["capacity"][:-1] = layout.buffers, layout.capacities
     stations["machines"], stations["teamwork"] = layout.machine_counts, 1
     stations["flag"][list(layout.breakable)] = range(layout.first_flag, layout.width)
+    stations["flag"] = stations["flag"][layout.first_steps]
     events = [(FINISH, j, 0, 0) for j in range(len(stations))] + [(SWITCH, j, 0, 0) for j in layout.breakable]
     station_events = np.array([*range(len(stations), len(events)), *layout.automatic], np.int64)
     arrivals = np.zeros((servers, len(stations)), np.int64)

@@ -11,7 +11,7 @@ from tandem_env._support import Array
 
 _STATION_FIELDS = [
     ("buffer", np.int64),  # the waiting places after this station
-    ("capacity", np.int64),  # those places plus the next station's machines
+    ("capacity", np.int64),  # those places plus the next station's machines, or 0 if it shares them
     ("machines", np.int64),
     ("automatic", float),  # each machine's rate if it needs no server, or else 0
     ("second_machine", np.int64),  # that machine's event, or 0; see `with_machines_apart`

@@ -62,7 +62,8 @@ def _draw(sampler: StateSampler, random: Random, state: Array) -> None:
     held = _draw_held(sampler.weights[0], 0, uniform(random))
     for k, capacity in enumerate(sampler.capacities):
         # If station k holds nothing, its count is free to take any value up to the capacity that is left.
-        held_next = _draw_held(sampler.weights[k + 1], 0 if held else capacity + 1, uniform(random))
+        possible = sampler.weights[k + 1, : capacity + held + 1]
+        held_next = _draw_held(possible, 0 if held else capacity + 1, uniform(random))
         free = capacity - held_next
         state[k] = free + held if held else int(uniform(random) * (free + 1))
         held = held_next

@@ -152,7 +152,7 @@ class ServersEnv(ParallelEnv):  # type: ignore[misc]
     def _visible_entries(self, trained: Array) -> Array:
         layout = layout_of(self.line)
         counts = trained[:-1] | trained[1:]
-        flags = trained[list(layout.breakable)]
+        flags = np.isin(layout.breakable, np.array(layout.first_steps)[trained])
         if self._codec.observation_mode == "counts":
             return np.concatenate([counts, np.ones(len(layout.positions), bool), flags])
         return np.concatenate([counts, trained, *[trained] * len(layout.positions), flags])

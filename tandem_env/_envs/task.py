@@ -61,11 +61,14 @@ class Task:
         repair_time: Any = None,
         machines: Any = None,
         automatic: Any = None,
+        same_machine: Any = None,
         **unknown: Any,
     ) -> None:
         _refuse_unknown(unknown, type(self))
         by_station = zip(
-            STATION_DEFAULTS, (teamwork, move_time, uptime, repair_time, machines, automatic), strict=True
+            STATION_DEFAULTS,
+            (teamwork, move_time, uptime, repair_time, machines, automatic, same_machine),
+            strict=True,
         )
         changes = {name: value for name, value in (("buffers", buffers), *by_station) if value is not None}
         self.line = _chosen_line(line, preset, rates, changes)

@@ -38,7 +38,7 @@ class StateSpace:
         self.operating = operating_in(self._blank, self.states)
         self.block = len(rests)
         self.cross_section = len(self.states) / (max(layout.max_counts) + 1)
-        self.places = sum(layout.max_counts) - 2 * layout.n_buffers
+        self.places = max(sum(layout.max_counts) - 2 * layout.n_buffers, 0)
         # A key reads the counts as one number in a mixed radix, so the keys are sorted as the states are.
         radices = np.array(layout.max_counts, np.int64) + 1
         self._strides = np.append(np.cumprod(radices[:0:-1])[::-1], 1)

@@ -9,6 +9,8 @@ SciPy solves the rest.
 With frictions, a share is split into leading and helping, and helping earns only the teamwork's fraction of
 the rate. A station has at most one leader for each machine, and nobody works there while it is down. An
 automatic station counts as having a server of its own. Move times are ignored, so the result stays a bound.
+
+Steps on the same machines share one limit on their leaders' time. There a helper also needs a leader.
 """
 
 from dataclasses import dataclass
@@ -17,7 +19,7 @@ from functools import lru_cache
 import numpy as np
 
 from tandem_env._dynamics import with_machines_as_servers
-from tandem_env._model.line import Line, checked_line, record_of
+from tandem_env._model.line import Line, checked_line, layout_of, record_of
 from tandem_env._model.simplex import fill_shares, find_prices, new_tableau
 from tandem_env._support import Array, matrix_of
 
@@ -62,7 +64,7 @@ def capacity(line: Line) -> Capacity:
 @lru_cache(maxsize=64)
 def _capacity(line: Line) -> Capacity:
     rates = with_machines_as_servers(record_of(line))
-    if min(line.teamwork) < 1 or any(line.uptime):
+    if min(line.teamwork) < 1 or any(line.uptime) or any(line.same_machine):
         return _as_capacity(line, *_allocate_with_scipy(rates, line))
     for method in (allocate, _allocate_with_scipy) if rates.size <= 500 else (_allocate_with_scipy,):
         bound, shares, prices = method(rates)
@@ -81,7 +83,8 @@ def _as_capacity(line: Line, bound: float, shares: Array, prices: Array) -> Capa
 def availability(line: Line) -> Array:
     """The long-run fraction of the time that each station is up."""
     times = zip(line.uptime, line.repair_time, strict=True)
-    return np.array([up / (up + repair) if up and repair else 1.0 for up, repair in times])
+    shares = np.array([up / (up + repair) if up and repair else 1.0 for up, repair in times])
+    return shares[layout_of(line).first_steps]
 
 
 def _allocate_with_scipy(rates: Array, frictions: Line | None = None) -> tuple[float, Array, Array]:
@@ -105,16 +108,25 @@ def _allocate_with_scipy(rates: Array, frictions: Line | None = None) -> tuple[f
     if frictions is not None:
         teamwork, up = np.array(frictions.teamwork), availability(frictions)
         helps = skills + leads
-        machine_rows = stations + servers + station_of
+        machine = np.array(layout_of(frictions).first_steps)[station_of]
+        machine_rows = stations + servers + machine
+        is_shared = np.bincount(layout_of(frictions).first_steps, minlength=stations)[machine] > 1
+        is_automatic = server_of >= frictions.n_servers  # such a server stands for all the machines
+        machines_used = np.where(is_shared & is_automatic, np.take(frictions.machines, station_of), 1)
         uptime_rows = 2 * stations + servers + leads
         blocks += [
             (station_of, helps, flows * teamwork[station_of]),
             (stations + server_of, helps, 1),
-            (machine_rows, leads, 1),
+            (machine_rows, leads, machines_used),
             (uptime_rows, leads, 1),
             (uptime_rows, helps, 1),
         ]
         limits += [up * frictions.machines, up[station_of]]
+        if len(shared := np.flatnonzero(is_shared)):
+            rows = sum(map(len, limits)) + np.arange(len(shared))
+            helper, leader = np.nonzero((station_of[shared, None] == station_of) & (shared[:, None] != leads))
+            blocks += [(rows, helps[shared], 1), (rows[helper], leader, -1)]
+            limits.append(np.zeros(len(shared)))
     matrix, limit = matrix_of(*blocks), np.concatenate(limits)
     objective = -np.eye(1, matrix.shape[1], throughput_column)[0]
     tolerances = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}

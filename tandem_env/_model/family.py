@@ -37,6 +37,10 @@ class Shape(NamedTuple):
 
     def check(self, line: Line) -> None:
         """Refuse a line of another shape. It may lack frictions or machines that the family has."""
+        if any(checked_line(line).same_machine):
+            raise ValueError(
+                "a family's observation cannot show steps that share a machine; train on this line alone"
+            )
         own = shape_of(line)
         widened = own._replace(
             frictions=own.frictions or self.frictions, machines=own.machines or self.machines

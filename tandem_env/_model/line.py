@@ -17,6 +17,7 @@ from tandem_env._model.line_checks import (
     checked_move_times,
     checked_names,
     checked_rates,
+    checked_same_machine,
     checked_teamwork,
     entry_labels,
     rate_rows,
@@ -25,14 +26,14 @@ from tandem_env._model.uniformization import highest_total_rate
 from tandem_env._support import Array, positive_number, shown, whole_number
 
 FRICTION_DEFAULTS = {"teamwork": 1.0, "move_time": 0.0, "uptime": None, "repair_time": None}
-STATION_DEFAULTS = {**FRICTION_DEFAULTS, "machines": 1, "automatic": None}
+STATION_DEFAULTS = {**FRICTION_DEFAULTS, "machines": 1, "automatic": None, "same_machine": False}
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Line:
     """An immutable tandem line of M flexible servers and N stations, with blocking after service.
 
-    The first station never runs out of jobs. The arguments from `teamwork` to `automatic` each take one
+    The first station never runs out of jobs. The arguments from `teamwork` to `same_machine` each take one
     value, or one for each station. The first four of them are called *frictions*. Their defaults give the
     paper's model.
 
@@ -46,11 +47,16 @@ class Line:
         buffers: the waiting places between each station and the next, or one number for all of them.
         teamwork: how well servers collaborate, from 0 to 1. A station works at its fastest server's rate,
             plus this fraction of the other servers' rates. With 0, a machine takes one server.
-        move_time: the mean time to walk to a station and set up. All must be 0, or all above 0.
+        move_time: the mean time to walk to a station and set up. All must be 0, or all above 0. Nobody walks
+            to an automatic station, so there it may be 0 in either case.
         uptime: a station's mean time between breakdowns, or `None` if it never breaks.
         repair_time: a station's mean time to repair, or `None` if it never breaks.
         machines: how many jobs a station holds at once. Each can have its own server.
         automatic: the rate of each machine at a station that needs no server, or `None` for a manual station.
+        same_machine: true for a station that is a further step on the machines of the one before it. So a
+            machine that is loaded by hand and then runs alone is a manual station and an automatic one. A
+            further step has no buffer before it, and as many machines as the step before. A breakdown stops
+            all the steps of its machine, and is kept with the first of them.
         server_names: labels for tables and pictures. They play no part in equality.
         station_names: the same for the stations.
         unit: the name of the unit of time, such as `"hour"`. It too is only a label.
@@ -78,6 +84,7 @@ class Line:
     unit: str | None = field(compare=False)
     machines: tuple[int, ...]
     automatic: tuple[float | None, ...]
+    same_machine: tuple[bool, ...]
 
     def __init__(
         self,
@@ -89,6 +96,7 @@ class Line:
         repair_time: float | Sequence[float | None] | Array | None = None,
         machines: int | Sequence[int] | Array = 1,
         automatic: float | Sequence[float | None] | Array | None = None,
+        same_machine: bool | Sequence[bool] | Array = False,
         *,
         server_names: Sequence[str] | None = None,
         station_names: Sequence[str] | None = None,
@@ -100,13 +108,14 @@ class Line:
         object.__setattr__(self, "unit", None if unit is None else checked_names([unit], 1, "unit")[0])
         servers = entry_labels(self.server_names, "server")
         stations = entry_labels(self.station_names, "station")
-        object.__setattr__(self, "machines", checked_machines(machines, stations))
+        object.__setattr__(self, "same_machine", checked_same_machine(same_machine, stations))
+        object.__setattr__(self, "machines", checked_machines(machines, stations, self.same_machine))
         object.__setattr__(self, "automatic", checked_automatic(automatic, stations))
         object.__setattr__(self, "rates", checked_rates(rows, servers, stations, self.automatic))
-        object.__setattr__(self, "buffers", checked_buffers(buffers, stations))
+        object.__setattr__(self, "buffers", checked_buffers(buffers, stations, self.same_machine))
         object.__setattr__(self, "teamwork", checked_teamwork(teamwork, stations))
-        object.__setattr__(self, "move_time", checked_move_times(move_time, stations))
-        uptimes, repair_times = checked_breakdowns(uptime, repair_time, stations)
+        object.__setattr__(self, "move_time", checked_move_times(move_time, stations, self.automatic))
+        uptimes, repair_times = checked_breakdowns(uptime, repair_time, stations, self.same_machine)
         object.__setattr__(self, "uptime", uptimes)
         object.__setattr__(self, "repair_time", repair_times)
 
@@ -136,12 +145,15 @@ class Line:
 
     @cached_property
     def has_machines(self) -> bool:
-        """Whether some station has several machines, or is automatic."""
-        return max(self.machines) > 1 or any(self.automatic)
+        """Whether some station has several machines, is automatic, or shares its machines with another."""
+        return max(self.machines) > 1 or any(self.automatic) or any(self.same_machine)
 
     @cached_property
     def uniformization_rate(self) -> float:
-        """The least rate that is no lower than the total rate of events, in any state and action."""
+        """A rate that is no lower than the total rate of events, in any state and action.
+
+        It is the least such rate, unless several steps share a machine.
+        """
         if is_papers(self):
             return sum(max(row) for row in self.rates)
         return highest_total_rate(self._record)
@@ -185,7 +197,7 @@ class Line:
         source = {
             "buffers": whole_number(places, "the number of waiting places"),
             "automatic": positive_number(rate, "the arrival rate"),
-            "move_time": self.move_time[0],  # nobody walks there, but move times are all 0 or all above 0
+            "move_time": self.move_time[0],
         }
         by_station = {
             name: [first, *getattr(self, name)] for name, first in (STATION_DEFAULTS | source).items()
@@ -227,7 +239,8 @@ class Line:
         if not self.has_machines:
             return Layout(self.buffers, positions, breakable)
         automatic = tuple(j for j, rate in enumerate(self.automatic) if rate)
-        return Layout(self.buffers, positions, breakable, self.machines, automatic)
+        further_steps = tuple(j for j, is_further in enumerate(self.same_machine) if is_further)
+        return Layout(self.buffers, positions, breakable, self.machines, automatic, further_steps)
 
     @cached_property
     def _record(self) -> LineRecord:

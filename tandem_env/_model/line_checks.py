@@ -84,7 +84,7 @@ def checked_rates(
         if any(column) and own:
             raise ValueError(
                 f"{station} is automatic, but a server has a rate there; remove one or the other, "
-                "or make loading it a station of its own"
+                "or if it is loaded by hand, make it a manual station and an automatic one with same_machine"
             )
     skills = [rate for row in (*rows, automatic) for rate in row if rate]
     if max(skills) > MAX_RATE_SPAN * min(skills):
@@ -95,7 +95,7 @@ def checked_rates(
     return tuple(tuple(float(rate) + 0.0 for rate in row) for row in rows)
 
 
-def checked_buffers(buffers: Any, stations: list[str]) -> tuple[int, ...]:
+def checked_buffers(buffers: Any, stations: list[str], same_machine: Sequence[bool]) -> tuple[int, ...]:
     n_buffers = len(stations) - 1
     sizes = (
         [buffers] * n_buffers if is_number(buffers) else as_list(buffers, "buffers", "[1, 0], or one number")
@@ -105,10 +105,18 @@ def checked_buffers(buffers: Any, stations: list[str]) -> tuple[int, ...]:
             f"{len(stations)} stations need {n_buffers} buffers, not {len(sizes)}; "
             "give one for each gap between stations, or one number for all"
         )
-    return tuple(
+    sizes = [
         whole_number(size, f"buffer {k} (before {stations[k]})", most=MAX_BUFFER)
         for k, size in enumerate(sizes, 1)
-    )
+    ]
+    for k in np.flatnonzero(same_machine):
+        if sizes[k - 1] and not is_number(buffers):
+            raise ValueError(
+                f"{stations[k]} continues on the machine before it, so no job waits for it; "
+                "give it a buffer of 0"
+            )
+        sizes[k - 1] = 0
+    return tuple(sizes)
 
 
 def checked_teamwork(teamwork: Any, stations: list[str]) -> tuple[float, ...]:
@@ -123,11 +131,31 @@ def checked_teamwork(teamwork: Any, stations: list[str]) -> tuple[float, ...]:
     return tuple(float(value) + 0.0 for value in values)
 
 
-def checked_machines(machines: Any, stations: list[str]) -> tuple[int, ...]:
-    counts = zip(stations, _for_each_station(machines, "machines", stations), strict=True)
-    return tuple(
-        whole_number(count, f"the number of machines at {at}", 1, MAX_MACHINES) for at, count in counts
+def checked_machines(machines: Any, stations: list[str], same_machine: Sequence[bool]) -> tuple[int, ...]:
+    given = zip(stations, _for_each_station(machines, "machines", stations), strict=True)
+    counts = tuple(
+        whole_number(count, f"the number of machines at {at}", 1, MAX_MACHINES) for at, count in given
     )
+    for j in np.flatnonzero(same_machine):
+        if counts[j] != counts[j - 1]:
+            raise ValueError(
+                f"{stations[j]} continues on the machines of {stations[j - 1]}, but has {counts[j]} and not "
+                f"{counts[j - 1]}; give both the same number"
+            )
+    return counts
+
+
+def checked_same_machine(same_machine: Any, stations: list[str]) -> tuple[bool, ...]:
+    flags = _for_each_station(same_machine, "same_machine", stations)
+    for station, flag in zip(stations, flags, strict=True):
+        if not (isinstance(flag, bool | np.bool_) or (is_number(flag) and flag in (0, 1))):
+            raise ValueError(f"same_machine at {station} is {shown(flag)}; give True or False, or 1 or 0")
+    if flags[0]:
+        raise ValueError(
+            f"{stations[0]} has no machine before it to continue on; "
+            "give same_machine for each station, with False for the first"
+        )
+    return tuple(map(bool, flags))
 
 
 def checked_automatic(automatic: Any, stations: list[str]) -> tuple[float | None, ...]:
@@ -139,18 +167,25 @@ def checked_automatic(automatic: Any, stations: list[str]) -> tuple[float | None
     )
 
 
-def checked_move_times(move_time: Any, stations: list[str]) -> tuple[float, ...]:
+def checked_move_times(
+    move_time: Any, stations: list[str], automatic: Sequence[float | None]
+) -> tuple[float, ...]:
     values = _for_each_station(move_time, "move_time", stations)
     if all(is_number(value) and value == 0 for value in values):
         return (0.0,) * len(values)
     remedy = "give every station a move time above 0, or all of them 0"
-    return tuple(
-        _above_zero(value, f"the move time of {at}", remedy)
-        for at, value in zip(stations, values, strict=True)
-    )
+    times = {
+        j: _above_zero(value, f"the move time of {stations[j]}", remedy)
+        for j, value in enumerate(values)
+        if not (automatic[j] and is_number(value) and value == 0)
+    }
+    # Nobody walks to an automatic station, so any time will do for it.
+    return tuple(times.get(j, max(times.values())) for j in range(len(values)))
 
 
-def checked_breakdowns(uptime: Any, repair_time: Any, stations: list[str]) -> tuple[Any, Any]:
+def checked_breakdowns(
+    uptime: Any, repair_time: Any, stations: list[str], same_machine: Sequence[bool]
+) -> tuple[Any, Any]:
     uptimes = _for_each_station(uptime, "uptime", stations)
     repairs = _for_each_station(repair_time, "repair_time", stations)
     if is_number(repair_time) and any(time is not None for time in uptimes):
@@ -163,6 +198,15 @@ def checked_breakdowns(uptime: Any, repair_time: Any, stations: list[str]) -> tu
         if up is not None:
             uptimes[j] = _above_zero(up, f"the uptime of {station}", remedy)
             repairs[j] = _above_zero(repair, f"the repair time of {station}", remedy)
+    for j in np.flatnonzero(same_machine)[::-1]:  # a machine's times go to its first step
+        if uptimes[j] is not None:
+            if uptimes[j - 1] is not None and (uptimes[j - 1], repairs[j - 1]) != (uptimes[j], repairs[j]):
+                raise ValueError(
+                    f"{stations[j - 1]} and {stations[j]} share a machine, but their breakdowns differ; "
+                    "give the uptime and the repair time for the first step only"
+                )
+            uptimes[j - 1], repairs[j - 1] = uptimes[j], repairs[j]
+            uptimes[j] = repairs[j] = None
     return tuple(uptimes), tuple(repairs)
 
 

@@ -184,7 +184,8 @@ def _for_lookahead(subject: Subject, given: dict[str, Any]) -> dict[str, Any]:
         chosen = {"steps": steps, "copies": 64, "learning_rate": 5e-3, "width": 40}
     if "costs" in given:  # queues drain slowly, so the learner must look far ahead
         chosen |= {"reward": "cost", "copies": 32, "rollout": 16, "gae_lambda": 0.9, "width": 24}
-        chosen |= {"steps": max(chosen["steps"], 4_000_000), "learning_rate": 2 * chosen["learning_rate"]}
+        if conditions_in(given).is_markovian(subject) and subject.n_states <= 1_000_000:
+            chosen |= {"steps": 10_000_000, "learning_rate": 1e-2}
     return shared | chosen
 
 

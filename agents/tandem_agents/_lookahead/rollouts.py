@@ -26,7 +26,7 @@ _COPIES_OF_A_LINE = 3  # of a family, in one rollout
 _STEPS_FOR_A_LINE, _MOST_LINES = 3000, 20_000  # how many of a family's lines a run meets
 # Under costs, a good policy keeps queues short, and a bad one lets them fill for good. So the copies restart
 # now and then, mostly with short queues.
-_MOST_JOBS_AT_A_START = 60
+_MOST_JOBS_AT_A_START = 300
 
 
 def _start_under_costs(layout: Layout, random: np.random.Generator) -> State:

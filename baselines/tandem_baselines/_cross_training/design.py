@@ -15,7 +15,7 @@ from tandem_baselines._parallel import Progress, in_order
 from tandem_env import Line, TooLargeError, capacity
 from tandem_env._dynamics import with_machines_as_servers
 from tandem_env._mdp import state_count_text, state_space
-from tandem_env._model import MAX_MACHINES, check_same_order, record_of
+from tandem_env._model import MAX_MACHINES, check_same_order, layout_of, record_of
 from tandem_env._support import whole_number
 
 MAX_STRUCTURES = 200_000
@@ -210,11 +210,16 @@ def one_more(line: Line, potential: Line | None, machines: bool) -> dict[Change,
         trained[server, station] = offered[server, station]
         changes[Change(server + 1, station + 1)] = line.replace(rates=trained)
     for k, place in enumerate(np.eye(len(line.buffers), dtype=int)):
-        changes[Change(None, k + 2)] = line.replace(buffers=place + line.buffers)
-    for j, one in enumerate(np.eye(line.n_stations, dtype=int) if machines else ()):
+        if not line.same_machine[k + 1]:
+            changes[Change(None, k + 2)] = line.replace(buffers=place + line.buffers)
+    first_steps = np.array(layout_of(line).first_steps)
+    for j in np.unique(first_steps).tolist() if machines else ():
+        steps = first_steps == j
         is_crowded = line.teamwork[j] < 1 and np.count_nonzero(rates[:, j]) > line.machines[j]
-        if (is_crowded or line.automatic[j]) and line.machines[j] < MAX_MACHINES:
-            changes[Change(None, j + 1, machine=True)] = line.replace(machines=one + line.machines)
+        if (is_crowded or line.automatic[j] or steps.sum() > 1) and line.machines[j] < MAX_MACHINES:
+            changes[Change(None, j + 1, machine=True)] = line.replace(
+                machines=steps + np.array(line.machines)
+            )
     return changes
 
 

@@ -59,8 +59,8 @@ def header(kind: str, *lines: Line | Family, has_costs: bool = False) -> dict[st
     """What every document that we write starts with, given the lines in it.
 
     Version 2 adds frictions, units and families. Version 3 adds machines and validation lines. Version 4 adds
-    costs, widened families, and an agent's conditions. A document stays at the lowest version that holds it,
-    so that earlier releases read it.
+    costs, steps that share a machine, widened families, and an agent's conditions. A document stays at the
+    lowest version that holds it, so that earlier releases read it.
     """
     version = 4 if has_costs else max(map(_version_for, lines), default=1)
     return {"format": f"tandem-flex-{kind}", "version": version}
@@ -71,6 +71,8 @@ def _version_for(subject: Line | Family) -> int:
         if "widened" in family_fields(subject):
             return 4
         return 3 if family_shape(subject).machines or subject.validation else 2
+    if any(subject.same_machine):
+        return 4
     return 3 if subject.has_machines else 2 if subject.has_frictions or subject.unit else 1
 
 

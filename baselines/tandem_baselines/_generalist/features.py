@@ -203,6 +203,7 @@ def _allocation(line: Line) -> tuple[float, Array, Array]:
         uptime=[None if time is None else 1.0 for time in repair_times],
         repair_time=repair_times,
         machines=line.machines,
+        same_machine=line.same_machine,
         automatic=[rate or None for rate in rounded(record.stations["automatic"] / top_rate).tolist()],
     )
     found = capacity(canonical)

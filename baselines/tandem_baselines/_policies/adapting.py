@@ -61,7 +61,7 @@ def for_line(line: Line, policy: Any) -> Policy:
 def _as_seen_by(own: Line, line: Line) -> Line:
     """The line without the move times and breakdowns that a policy made for `own` cannot observe."""
     ours, theirs = layout_of(own), layout_of(line)
-    shapes = [(each.n_servers, each.buffers, each.machines) for each in (own, line)]
+    shapes = [(each.n_servers, each.buffers, each.machines, each.same_machine) for each in (own, line)]
     if (
         shapes[0] != shapes[1]
         or len(ours.positions) > len(theirs.positions)
@@ -97,6 +97,8 @@ def _shape(line: Line) -> str:
     text = f"{line.n_servers} servers, {line.n_stations} stations and buffers {list(line.buffers)}"
     if max(line.machines) > 1:
         text += f", with machines {list(line.machines)}"
+    if layout.further_steps:
+        text += f", with further steps at stations {[j + 1 for j in layout.further_steps]}"
     if layout.positions:
         text += ", with move times"
     if layout.breakable:

@@ -10,7 +10,7 @@ from tandem_env._mdp import Decisions, server_effort
 from tandem_env._model import layout_of, record_of
 from tandem_env._support import Array, compiled
 
-_FULL, _EMPTY = 1, 2  # columns for the time that each count spends so; column 0 has the rest
+_FULL, _EMPTY = range(2)  # columns for the time that each count spends so
 
 
 class TimeUse:
@@ -21,7 +21,7 @@ class TimeUse:
         self._working = np.zeros(self._record.rates.shape)
         self._moving, self._moves = np.zeros((2, line.n_servers))
         self._entries, self._time = np.zeros(self._layout.width), 0.0
-        self._levels = np.zeros((self._layout.n_buffers, 3))
+        self._levels = np.zeros((self._layout.n_buffers, 2))
 
     def add(self, states: Array, operating: Array, decisions: Decisions, times: Array) -> None:
         events, working = server_effort(self._record, states, operating, decisions, times)
@@ -49,7 +49,7 @@ class TimeUse:
             "starved": np.append(0.0, self._levels[:, _EMPTY]),
             "moving": self._moving,
             "moves": self._moves,
-            "down": down,
+            "down": down[layout.first_steps],
         }
         return {
             "work_in_process": sum((self._entries[: layout.n_buffers] / time).tolist()),
@@ -66,5 +66,6 @@ def _add_states(states: Array, stations: Array, times: Array, entries: Array, le
             entries[k] += time * state[k]
         for k in range(len(levels) - 1, -1, -1):
             held = held_jobs(state[k], stations[k].capacity, held)
-            level = _FULL if held == stations[k].machines else _EMPTY if state[k] == 0 else 0
-            levels[k, level] += time
+            # Where two steps share a machine, the first can be blocked while the second is starved.
+            levels[k, _FULL] += time * (held == stations[k].machines)
+            levels[k, _EMPTY] += time * (state[k] == 0)

@@ -1,6 +1,7 @@
 """Short non-preemptive runs with common random numbers: every policy meets the same jobs and breakdowns.
 
-They serve to choose between policies. No reported figure comes from them.
+They serve to compare policies, and lines that differ a little. The time that rare breakdowns take is left
+out, so only ratios of their throughputs are reported.
 """
 
 from collections.abc import Iterator, Sequence

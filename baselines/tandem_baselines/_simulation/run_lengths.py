@@ -14,7 +14,7 @@ import numpy as np
 
 from tandem_env import Line, capacity
 from tandem_env._event_loop import skewness
-from tandem_env._model import availability
+from tandem_env._model import availability, layout_of
 from tandem_env._support import Array
 
 _BREAKDOWNS = 300  # of each station that is not rare, over all runs
@@ -42,7 +42,7 @@ class RunLength(NamedTuple):
 
 def count_places(line: Line) -> int:
     """The most jobs that the line can hold."""
-    return sum(line.buffers) + sum(line.machines)
+    return sum(layout_of(line).capacities) + line.machines[0]
 
 
 def run_length_for(line: Line, work: Array, jobs: int, with_costs: bool = False) -> RunLength:

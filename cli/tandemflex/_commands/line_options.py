@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import inspect
 import re
+import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Option, confirm
 
 from tandem_baselines._files import check_apart
 from tandem_env import PRESETS, Line, preset
@@ -20,7 +21,7 @@ from tandem_env._support import one_of
 from tandem_planner._cells import SECONDS, TIME_UNIT, unit_named
 from tandem_planner._sheets import Reading, ReadingOptions, bare_reading, implausible, read_line
 from tandemflex._commands.options import one_or_list, parse_numbers
-from tandemflex._formatting import note, reading_in_words, say
+from tandemflex._formatting import note, printable, reading_in_words, say
 
 
 def _reading(*names: str, **options: Any) -> Any:
@@ -64,6 +65,9 @@ class LineOptions:
     keep: Annotated[
         list[str] | None, _reading(metavar="LABEL", help="Read this as a worker or a station.")
     ] = None
+    workers: Annotated[
+        int | None, _reading(help="For a table of station times alone: how many alike workers.")
+    ] = None
     encoding: Annotated[
         str | None, _reading(help="The file's code page, if not Unicode or Windows-1252.")
     ] = None
@@ -77,6 +81,13 @@ class LineOptions:
     automatic: Annotated[
         str | None,
         _friction("A machine that needs nobody: its rate, or its time, such as 120s; - for manual."),
+    ] = None
+    same_machine: Annotated[
+        str | None,
+        Option(
+            help="For each station, 1 if it is a further step on the machines of the one before, else 0.",
+            rich_help_panel="Frictions and machines",
+        ),
     ] = None
     arrivals: Annotated[
         str | None,
@@ -96,17 +107,30 @@ class LineOptions:
             return self.applied_to(preset(source))._replace(source=f"the preset {source}")
         if re.fullmatch(r"\w*", source) and not Path(source).exists():
             one_of(source, PRESETS, "preset or file")
-        reading = self._finished(read_line(source, self._changes(), self._for_reading()))
+        reading = read_line(source, self._changes(), self._for_reading())
+        if reading.unproven and not as_json and sys.stdin.isatty() and sys.stdout.isatty():
+            return self._with_answers(reading).read(source, as_json)
+        reading = self._finished(reading)
         for sentence in reading_in_words(source, reading):
             (note if as_json else say)(sentence)
+        if reading.doubt:
+            warnings.warn(reading.doubt, stacklevel=1)
         return reading._replace(source=Path(source).name)
+
+    def _with_answers(self, reading: Reading) -> "LineOptions":
+        """Ask whether each of the labels that have no evidence is a worker's."""
+        keep, ignore = list(self.keep or ()), list(self.ignore or ())
+        for name in reading.unproven:
+            (keep if confirm(f"Is {printable(name)} a worker?", default=True) else ignore).append(name)
+        return dataclasses.replace(self, keep=keep, ignore=ignore)
 
     def from_rates(self, rates: str) -> Reading:
         rows = [row for row in re.split(r";|\]\s*,\s*\[", rates) if row.strip()]
         line = Line([parse_numbers(row, "--rates") for row in rows], **{"buffers": 0, **self._changes()})
         if self.buffers is None:
             raise ValueError("--rates needs --buffers too, such as --buffers 1")
-        return self._finished(bare_reading(line, self._for_reading().checked()))
+        reading = bare_reading(line, self._for_reading().checked())
+        return self._finished(reading._replace(assumed_teamwork=range(line.n_stations)))
 
     def applied_to(self, line: Line) -> Reading:
         if self.times:
@@ -166,7 +190,9 @@ class LineOptions:
         if self.arrivals is not None:  # nothing was typed for the source, which now comes first
             typed = {role: ["", *texts] for role, texts in typed.items()}
             reading = reading._replace(typed=[["", *row] for row in reading.typed])
-        return reading._replace(line=line, typed_by_station=typed)
+        added = line.n_stations - reading.line.n_stations
+        assumed = [] if self.teamwork is not None else [j + added for j in reading.assumed_teamwork]
+        return reading._replace(line=line, typed_by_station=typed, assumed_teamwork=assumed)
 
 
 def _as_rates(line: Line, text: str, holds_times: bool) -> str:

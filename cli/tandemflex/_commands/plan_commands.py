@@ -9,9 +9,9 @@ from typer import Option
 import tandem_planner as planner
 from tandem_baselines._files import check_destination
 from tandem_env import Line
-from tandem_env._support import shown
+from tandem_env._support import one_of, shown
 from tandem_planner._cells import SECONDS, TIME_UNIT
-from tandem_planner._plans import STEADY_CV, Staffing, brief
+from tandem_planner._plans import PLAN_METHODS, STEADY_CV, Staffing, brief, floor_conditions, textbook_study
 from tandem_planner._policy_files import check_savable
 from tandem_planner._sheets import Reading
 from tandemflex._commands.line_options import length_of, takes_line
@@ -46,7 +46,7 @@ def plan(
     potential: Annotated[
         Any, Option(parser=str, metavar="FILE", help="The rates after training, to find the best next skill.")
     ] = None,
-    method: Annotated[str, Option(help="auto, exact or approximate.")] = "auto",
+    method: Annotated[str, Option(help="For --json and --save-policy: auto, exact or approximate.")] = "auto",
     cv: Steadiness = STEADY_CV,
     shift: Shift = None,
     target: Target = None,
@@ -61,15 +61,31 @@ def plan(
             check_destination(path, suffixes)
     if save_policy:
         check_savable(line, save_policy)
+    one_of(method, PLAN_METHODS, "method")
+    floor_conditions(cv)  # a bad value is refused before the work
+    study = textbook_policy = None
     with progress_bar("planning") as update:
-        briefing = brief(line, potential, seed, method, cv, length, update)
+        if as_json:
+            study = textbook_study(line, potential, seed, method, lambda part: update(int(100 * part), 200))
+        if save_policy:
+            textbook_policy = (study.plan if study else planner.plan(line, seed, method=method)).policy
+        done = 100 if study else 0
+        briefing = brief(
+            line,
+            potential,
+            reading.assumed_teamwork,
+            seed,
+            cv,
+            length,
+            lambda part: update(done + int(100 * part), done + 100),
+        )
     if out:
         write_plan_page(reading, briefing, needed, seed, out)
-    for path, policy in ((cards, briefing.floor.plan.cards), (save_policy, briefing.plan.policy)):
-        if path:
+    for path, policy in ((cards, briefing.plan.cards), (save_policy, textbook_policy)):
+        if path and policy:
             planner.save_policy(policy, path)
-    if as_json:
-        return show_json("plan", line=line, seed=seed, **plan_fields(briefing, needed))
+    if study:
+        return show_json("plan", line=line, seed=seed, **plan_fields(briefing, study, needed))
     show_plan(line, briefing, needed)
     for path in filter(None, (out, cards, save_policy)):
         say(f"Wrote {printable(str(path))}")

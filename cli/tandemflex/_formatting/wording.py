@@ -92,6 +92,7 @@ def _frictions(line: Line) -> str:
     found = {
         f"machines {list(line.machines)}": max(line.machines) > 1,
         "automatic stations": any(line.automatic),
+        "steps that share a machine": any(line.same_machine),
         "limited teamwork": min(line.teamwork) < 1,
         "move times": line.move_time[0],
         "breakdowns": any(line.uptime),

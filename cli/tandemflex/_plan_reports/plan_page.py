@@ -9,18 +9,18 @@ from typing import cast
 from tandem_env import Line
 from tandem_env._support import version
 from tandem_planner._cards import Cards, card_lines, how_to_read
-from tandem_planner._plans import Briefing, Floor
+from tandem_planner._plans import Briefing
 from tandem_planner._sheets import Reading
 from tandemflex._formatting import example_cell, html_table, per_time, tag, write_page
 from tandemflex._plan_reports.amounts import conditions_sentence, duration
 from tandemflex._plan_reports.plan_words import (
     answer_rows,
     answer_table,
-    aside,
     bottleneck_sentence,
     follow_up,
     headline,
     posts_table,
+    teamwork_warning,
     upgrade_note,
     upgrade_table,
 )
@@ -30,6 +30,7 @@ _STYLE = """
 body { max-width: 900px; overflow-wrap: break-word } h1 { margin-bottom: .3rem }
 td, th { padding: .25rem .5rem } .wide td:not(:first-child) { white-space: nowrap }
 .lead { font-size: 1.3rem; font-weight: 600; margin: .6rem 0 .3rem }
+.warning { border-left: 4px solid #b45309; background: #fef3c7; padding: .4rem .7rem }
 .small { color: #52606d; font-size: .9rem }
 .way { margin: .7rem 0 } .way p { margin: 0 } .way b + span { float: right }
 .bar { display: flex; height: .9rem; min-width: 3rem; background: #e4e7eb; overflow: hidden; clear: both }
@@ -57,28 +58,32 @@ _ASSUMPTIONS = (
 def write_plan_page(
     reading: Reading, briefing: Briefing, target: float | None, seed: int, path: Path
 ) -> None:
-    line, floor = reading.line, briefing.floor
+    line = reading.line
     parts = (
-        _answer(reading, floor, target),
-        [tag("h2", "Where the time goes"), *yamazumi(line, floor.plan.simulation, target)],
-        _stations(line, floor),
-        _cards(floor),
+        _answer(reading, briefing, target),
+        [tag("h2", "Where the time goes"), *yamazumi(line, briefing.plan.simulation, target)],
+        _stations(line, briefing),
+        _cards(briefing),
         _changes(line, briefing),
         _as_read(reading),
-        _assumptions(line, floor.plan.cv, seed),
+        _assumptions(line, briefing.plan.cv, seed),
     )
     write_page(path, "plan", "Who works where", itertools.chain(*parts), _STYLE + CHART_STYLE)
 
 
-def _answer(reading: Reading, floor: Floor, target: float | None) -> Iterator[str]:
+def _answer(reading: Reading, briefing: Briefing, target: float | None) -> Iterator[str]:
     line, today = reading.line, datetime.date.today()
     origin = f"From {reading.source or 'the rates given'}, on {today.day} {today:%B %Y}."
     yield tag("h1", "Who works where")
-    yield tag("p", f"{origin} {conditions_sentence(line, floor.plan.cv)}", "small")
-    yield tag("p", headline(line, floor), "lead")
-    yield tag("p", " ".join(follow_up(line, floor, target)))
-    (_, unit, basis), figures = answer_table(line, floor)
-    for (name, _, meaning), (_, value, share) in zip(answer_rows(line, floor), figures, strict=True):
+    yield tag("p", f"{origin} {conditions_sentence(line, briefing.plan.cv)}", "small")
+    yield tag("p", headline(line, briefing), "lead")
+    if warning := teamwork_warning(line, briefing):
+        yield tag("p", warning, "warning")
+    if doubt := reading.doubt:
+        yield tag("p", f"Check the sheet: {doubt}.", "warning")
+    yield tag("p", " ".join(follow_up(line, briefing, target)))
+    (_, unit, basis), figures = answer_table(line, briefing)
+    for (name, _, meaning), (_, value, share) in zip(answer_rows(line, briefing), figures, strict=True):
         top = tag("b", name) + tag("span", f"{value} ({share})")
         bar = f'<div class="bar" aria-hidden="true"><i style="width:{share}"></i></div>'
         yield f'<section class="way"><p>{top}</p>{bar}{tag("p", meaning, "small")}</section>'
@@ -86,31 +91,40 @@ def _answer(reading: Reading, floor: Floor, target: float | None) -> Iterator[st
     yield tag("p", f"Figures are {unit}, and shares {basis}. {margins}", "small")
 
 
-def _cards(floor: Floor) -> Iterator[str]:
-    sentences = how_to_read(floor.plan.line, True)
+def _cards(briefing: Briefing) -> Iterator[str]:
+    sentences = how_to_read(briefing.plan.line, True)
     how = "".join(tag("p", sentence, "small") for sentence in sentences)
     yield f'<section class="screen">{tag("h2", "The cards")}{tag("p", " ".join(sentences))}</section>'
     yield '<section class="cards">'
-    for name, lines in card_lines(cast(Cards, floor.plan.cards)).items():
+    for name, lines in card_lines(cast(Cards, briefing.plan.cards)).items():
         steps = "".join(tag("p", text) for text in lines)
         yield f'<article class="card">{tag("h3", f"Card for {name}")}{steps}<footer>{how}</footer></article>'
     yield "</section>"
 
 
-def _stations(line: Line, floor: Floor) -> Iterator[str]:
-    run = floor.plan.simulation
+def _stations(line: Line, briefing: Briefing) -> Iterator[str]:
+    run = briefing.plan.simulation
     yield tag("h2", "Fixed posts")
-    yield html_table(*posts_table(line, floor))
+    yield html_table(*posts_table(line, briefing))
     yield tag("h2", "The stations")
     shares = {"blocked": run.blocked, "starved": run.starved} | (
         {"down": run.down} if any(line.uptime) else {}
     )
-    columns = ([f"{share:.1%}" for share in own] for own in shares.values())
-    yield html_table(["station", *shares], zip(line.station_names, *columns, strict=True))
+    columns = {name: [f"{share:.1%}" for share in own] for name, own in shares.items()}
+    if any(line.automatic):  # every job keeps one machine busy for its mean time
+        machines = zip(line.automatic, line.machines, strict=True)
+        columns["running alone"] = [
+            f"{run.throughput / (rate * count):.1%}" if rate else "" for rate, count in machines
+        ]
+    yield html_table(["station", *columns], zip(line.station_names, *columns.values(), strict=True))
     meanings = (
         "Shares of the time, with the cards. A blocked station holds a finished job with no room for it, "
         "and a starved one has no job to work on. A station can be more than one of these at once."
     )
+    if any(line.automatic):
+        meanings += " Running alone is the busy share of an automatic station's machines."
+    if any(line.same_machine):
+        meanings += " A step counts as blocked, too, while later steps have all its machines."
     yield tag("p", meanings, "small")
 
 
@@ -119,7 +133,6 @@ def _changes(line: Line, briefing: Briefing) -> Iterator[str]:
     yield tag("p", bottleneck_sentence(line, briefing))
     yield html_table(*upgrade_table(line, briefing))
     yield tag("p", upgrade_note(briefing), "small")
-    yield tag("p", aside(line, briefing), "small")
 
 
 def _as_read(reading: Reading) -> Iterator[str]:

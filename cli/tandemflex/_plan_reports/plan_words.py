@@ -1,37 +1,36 @@
 """A plan in a supervisor's words, for the terminal and the page alike."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 
 from tandem_env import Line, capacity
 from tandem_planner import FloorPlan
-from tandem_planner._plans import STEADY_CV, Briefing, Estimate, Floor, Upgrade
-from tandemflex._formatting import Table, fields_of, place, say, show_table
+from tandem_planner._plans import SHORTLIST, SPEED_UP, Briefing, Estimate
+from tandemflex._formatting import Table, place, say, show_table
 from tandemflex._plan_reports.amounts import amount, conditions_sentence, duration, hourly, output, per_hour
 
 
-def headline(line: Line, floor: Floor) -> str:
-    made = f"the line makes {amount(hourly(line, floor.plan.throughput))} jobs {per_hour(line)}"
-    if floor.plan.is_fixed_posts:
+def headline(line: Line, briefing: Briefing) -> str:
+    made = f"the line makes {amount(hourly(line, briefing.plan.throughput))} jobs {per_hour(line)}"
+    if briefing.plan.is_fixed_posts:
         return f"Keep to fixed posts: {made}, and no cards that we found add 1%."
-    rise = floor.plan.throughput / floor.fixed.value - 1
+    rise = briefing.plan.throughput / briefing.fixed.value - 1
     change = "the same as" if abs(rise) < 5e-4 else f"{abs(rise):.1%} {'more' if rise > 0 else 'less'} than"
     return f"With these cards {made}, {change} with fixed posts."
 
 
-def follow_up(line: Line, floor: Floor, target: float | None) -> list[str]:
+def follow_up(line: Line, briefing: Briefing, target: float | None) -> list[str]:
     """The shift, the walks, and the target."""
-    plan, found = floor.plan, []
-    if floor.shift:
-        mean = floor.shift * plan.throughput
+    plan, found = briefing.plan, []
+    if briefing.shift:
+        mean = briefing.shift * plan.throughput
         shift = (
-            f"A shift of {duration(line, floor.shift, 4)} makes {mean:,.{int(mean < 20)}f} jobs on average"
+            f"A shift of {duration(line, briefing.shift, 4)} makes {mean:,.{int(mean < 20)}f} jobs on average"
         )
-        spread = floor.shift_range and ", and nine shifts in ten make {:,} to {:,}".format(*floor.shift_range)
+        spread = briefing.shift_range and ", and nine shifts in ten make {:,} to {:,}".format(
+            *briefing.shift_range
+        )
         found.append(f"{shift}{spread or '; it is too long to simulate its range'}.")
-    found.append(f"A piece costs {_walks(plan):.2f} walks.")
+    found.append(f"A piece costs {walks_per_job(plan):.2f} walks.")
     if target:
         low, high = plan.interval
         verdict = "is met" if low >= target else "is missed" if high < target else "is too close to call"
@@ -42,19 +41,19 @@ def follow_up(line: Line, floor: Floor, target: float | None) -> list[str]:
     return found
 
 
-def _walks(plan: FloorPlan) -> float:
+def walks_per_job(plan: FloorPlan) -> float:
     return sum(plan.simulation.moves) / plan.throughput
 
 
-def answer_rows(line: Line, floor: Floor) -> list[tuple[str, Estimate, str]]:
+def answer_rows(line: Line, briefing: Briefing) -> list[tuple[str, Estimate, str]]:
     """Each way to work, its output, and what it means."""
-    plan, limit = floor.plan, capacity(line).throughput
+    plan, limit = briefing.plan, capacity(line).throughput
     cards = ("With the cards", Estimate(plan.throughput, plan.interval), "Everyone follows their card.")
     return [
         *([cards] if not plan.is_fixed_posts else []),
         (
             "Fixed posts",
-            floor.fixed,
+            briefing.fixed,
             "Everyone keeps to their own stations, shared out as evenly as we could.",
         ),
         (
@@ -65,118 +64,73 @@ def answer_rows(line: Line, floor: Floor) -> list[tuple[str, Estimate, str]]:
     ]
 
 
-def answer_table(line: Line, floor: Floor) -> Table:
-    rows = answer_rows(line, floor)
+def answer_table(line: Line, briefing: Briefing) -> Table:
+    rows = answer_rows(line, briefing)
     cells = [[name, output(line, own), f"{own.value / rows[-1][1].value:.1%}"] for name, own, _ in rows]
     return ["", f"jobs {per_hour(line)}", "of the limit"], cells
 
 
-def posts_table(line: Line, floor: Floor) -> Table:
-    posts = (", ".join(place(line, j) for j in own) or "none" for own in floor.posts)
+def posts_table(line: Line, briefing: Briefing) -> Table:
+    posts = (", ".join(place(line, j) for j in own) or "none" for own in briefing.posts)
     return ["worker", "fixed post"], [list(row) for row in zip(line.server_names, posts, strict=True)]
 
 
-def aside(line: Line, briefing: Briefing) -> str:
-    plan = briefing.plan
+def teamwork_warning(line: Line, briefing: Briefing) -> str | None:
+    if briefing.one_to_a_machine is None:
+        return None
     return (
-        "As an aside, take the textbook model: work is erratic (exponential), and a computer may move "
-        f"anyone at any moment{', in no time' * (not line.move_time[0])}. Its "
-        f"{'optimum' if plan.method == 'exact' else 'best policy that we found'} makes "
-        f"{output(line, Estimate(plan.throughput, plan.interval))} jobs {per_hour(line)}. That is no "
-        "forecast, and steady work can pass it. The bottleneck and the changes are worked out in that model."
+        "That figure has several people working on one piece, with their speeds added, "
+        "because the line gives "
+        f"no teamwork. With one person to a machine it makes {output(line, briefing.one_to_a_machine)} jobs "
+        f"{per_hour(line)}. To plan for that, add a row 'teamwork' with 0 for each station, "
+        "or pass --teamwork 0."
     )
+
+
+def _rise(gain: Estimate, briefing: Briefing) -> str:
+    share, low, high = np.divide([gain.value, *gain.interval], briefing.plan.throughput).round(3) + 0.0
+    return f"{share:+.1%} ({low:+.1%} to {high:+.1%})"
 
 
 def bottleneck_sentence(line: Line, briefing: Briefing) -> str:
-    sensitivities, candidates = briefing.bottleneck
-    *names, last = (place(line, station) for station in candidates)
-    if not names:
+    changes = briefing.changes
+    *names, last = (place(line, station) for station in changes.bottlenecks)
+    if names:
         return (
-            f"The bottleneck is {last}: each 1% of speed there is worth about {max(sensitivities):.2f}% "
-            "of output, the most of any station."
+            f"No one station stands out as the bottleneck. The candidates are {', '.join(names)} and {last}."
         )
-    return f"No one station stands out as the bottleneck. The candidates are {', '.join(names)} and {last}."
+    rise = _rise(changes.speed[changes.bottlenecks[0] - 1], briefing)
+    return f"The bottleneck is {last}. With {SPEED_UP:.0%} more speed there, the output changes by {rise}."
 
 
 def upgrade_table(line: Line, briefing: Briefing) -> Table:
-    rows = []
-    for server, station, machine, gain in (*(briefing.skills or ()), *briefing.machines, *briefing.places):
+    changes = briefing.changes
+    gains = {}
+    for server, station, machine, gain in (*changes.skills, *changes.machines, *changes.places):
         what = f"Train {line.server_names[server - 1]} for" if server else "One more buffer place before"
-        what = "One more machine at" if machine else what
-        share, low, high = np.divide([gain.value, *gain.interval], briefing.plan.throughput)
-        span = f" ({low:+.2%} to {high:+.2%})" if high > low else ""
-        rows.append([f"{what} {place(line, station)}", f"{share:+.2%}{span}"])
-    return ["change", "output"], rows
+        gains[f"{'One more machine at' if machine else what} {place(line, station)}"] = gain
+    by_speed = sorted(zip(line.station_names, changes.speed, strict=True), key=lambda pair: -pair[1].value)
+    gains |= {f"{SPEED_UP:.0%} more speed at {name}": gain for name, gain in by_speed[:SHORTLIST]}
+    ranked = sorted(gains, key=lambda what: -gains[what].value)
+    return ["change", "output (95% interval)"], [[what, _rise(gains[what], briefing)] for what in ranked]
 
 
 def upgrade_note(briefing: Briefing) -> str:
-    skills = ""
-    if briefing.skills is None:
-        skills = " To learn whom to cross-train, give the rates after training with --potential."
-    elif not briefing.skills:
-        skills = " The rates after training add no new skill."
-    return "Each change is taken alone, under the best policy for the changed line." + skills
+    note = (
+        "Each change is simulated alone, on the same jobs as the line today, with the cards adapted to it. "
+        "A new plan of the changed line may differ by about a point."
+    )
+    if not briefing.has_potential:
+        return f"{note} To learn whom to cross-train, give the rates after training with --potential."
+    return note if briefing.changes.skills else f"{note} The rates after training add no new skill."
 
 
 def show_plan(line: Line, briefing: Briefing, target: float | None) -> None:
-    floor = briefing.floor
-    say(
-        "\n".join(
-            [
-                headline(line, floor),
-                *follow_up(line, floor, target),
-                conditions_sentence(line, floor.plan.cv),
-                "",
-            ]
-        )
-    )
-    show_table("Output", *answer_table(line, floor))
-    say(str(floor.plan.cards))
-    show_table("Fixed posts", *posts_table(line, floor), text_columns=2)
-    say(aside(line, briefing) + "\n")
+    opening = [headline(line, briefing), teamwork_warning(line, briefing), *follow_up(line, briefing, target)]
+    say("\n".join([*filter(None, opening), conditions_sentence(line, briefing.plan.cv), ""]))
+    show_table("Output", *answer_table(line, briefing))
+    say(str(briefing.plan.cards))
+    show_table("Fixed posts", *posts_table(line, briefing), text_columns=2)
     say(bottleneck_sentence(line, briefing) + "\n")
     show_table("What to change next", *upgrade_table(line, briefing))
     say(upgrade_note(briefing))
-
-
-def plan_fields(briefing: Briefing, target: float | None) -> dict[str, Any]:
-    def estimate(figure: Estimate) -> dict[str, Any]:
-        return {"throughput": figure.value, "interval": figure.interval}
-
-    def upgrades(found: Sequence[Upgrade]) -> list[dict[str, Any]]:
-        return [
-            {"server": server, "station": station, "gain": gain.value, "interval": gain.interval}
-            for server, station, _, gain in found
-        ]
-
-    plan = {name: value for name, value in fields_of(briefing.plan).items() if name != "policy"}
-    shares = ("server_time", "moving", "moves", "blocked", "starved", "down", "work_in_process")
-    floor, own = briefing.floor, briefing.floor.plan
-    shift = floor.shift and {
-        "length": floor.shift,
-        "jobs": floor.shift * own.throughput,
-        "range": floor.shift_range,
-    }
-    return {
-        "floor": {
-            **{name: value for name, value in fields_of(own).items() if name != "simulation"},
-            "cards": str(own.cards),
-            **{name: getattr(own.simulation, name) for name in shares},
-            "walks_per_job": _walks(own),
-            "fixed": {**estimate(floor.fixed), "posts": floor.posts},
-            "limit": capacity(own.line).throughput,
-            "shift": shift,
-            "target": target,
-        },
-        **plan,
-        "cards": str(briefing.plan.cards),
-        "fixed": estimate(briefing.fixed),
-        **{name: getattr(briefing.use, name) for name in shares},
-        "bottleneck": briefing.bottleneck.candidates[0],
-        "bottleneck_candidates": briefing.bottleneck.candidates,
-        "sensitivities": briefing.bottleneck.sensitivities,
-        "skills": None if briefing.skills is None else upgrades(briefing.skills),
-        "buffers": upgrades(briefing.places),
-        "machines": upgrades(briefing.machines),
-        "steady": {**estimate(briefing.steady), "cv": STEADY_CV},
-    }

@@ -10,16 +10,17 @@ from tandemflex._formatting import html_table, tag
 from tandemflex._plan_reports.amounts import duration
 
 CHART_STYLE = """
-.chart { position: relative; display: flex; gap: 2%; height: 17rem; margin: 2.2rem 0 0; padding: 0 2%;
-  border-bottom: 1px solid #1f2933; overflow: visible; align-items: flex-end; justify-content: center }
-.chart ul { flex: 1; max-width: 11rem; min-width: 0; margin: 0; padding: 0;
+.chart { position: relative; display: flex; gap: 2%; height: 17rem; margin: 2.2rem 0 0;
+  padding: 0 2% 0 4.5rem; border-bottom: 1px solid #1f2933;
+  overflow: visible; align-items: flex-end; justify-content: center }
+.chart ul { z-index: 1; flex: 1; max-width: 11rem; min-width: 0; margin: 0; padding: 0;
   display: flex; flex-direction: column-reverse }
 .chart li { min-height: 0; overflow: hidden; white-space: nowrap; font-size: .78rem; line-height: 1.1;
   display: flex; align-items: center; justify-content: center; gap: .3em; box-shadow: inset 0 1px #fff }
 .chart li span, .names span { overflow: hidden; text-overflow: ellipsis } .chart li b { font-weight: 400 }
 .takt { position: absolute; left: 0; right: 0; margin: 0; border-bottom: 2px dashed #b91c1c; color: #b91c1c }
-.takt b { position: absolute; left: 0; bottom: 1px; font-size: .85rem; background: #fffd; line-height: 1.1 }
-.names { display: flex; gap: 2%; padding: 0 2%; margin: .2rem 0 1rem;
+.takt b { position: absolute; left: 0; bottom: 1px; width: 4.2rem; font-size: .85rem; line-height: 1.1 }
+.names { display: flex; gap: 2%; padding: 0 2% 0 4.5rem; margin: .2rem 0 1rem;
   justify-content: center; font-size: .85rem }
 .names span { flex: 1; max-width: 11rem; min-width: 0; text-align: center }
 figure { margin: 0; break-inside: avoid }
@@ -39,7 +40,7 @@ def yamazumi(line: Line, run: Simulation, target: float | None) -> Iterator[str]
         work = [
             (line.station_names[j], own, _WORK[j % len(_WORK)]) for j, own in enumerate(shares) if own >= 5e-4
         ]
-        waiting = max(1 - sum(shares) - moving, 0)
+        moving, waiting = round(moving, 3), round(max(1 - sum(shares) - moving, 0), 3)
         parts = [*work, ("walking", moving, _WALKING), ("waiting", waiting, _WAITING)]
         items = "".join(
             f'<li style="height:{100 * share:.2f}%;background:{colour}">'
@@ -49,8 +50,8 @@ def yamazumi(line: Line, run: Simulation, target: float | None) -> Iterator[str]
         )
         bars.append(f'<ul style="height:{100 * cycle / top:.2f}%">{items}</ul>')
         stations = ", ".join(f"{what} {time(share * cycle)}" for what, share, _ in work) or "none"
-        rows.append([name, stations, *(time(round(share, 3) * cycle) for share in (moving, waiting))])
-    if target:
+        rows.append([name, stations, *(time(share * cycle) for share in (moving, waiting))])
+    if target:  # its line runs behind the bars, so that it crosses no label
         takt = tag("b", f"takt time {time(1 / target)}")
         bars.append(f'<p class="takt" style="bottom:{100 / target / top:.2f}%">{takt}</p>')
     names = "".join(tag("span", name) for name in line.server_names)

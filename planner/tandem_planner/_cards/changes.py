@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from tandem_env import Line
+from tandem_env._model import record_of
 from tandem_env._support import Array
 from tandem_planner._cards.advantages import OneStepAdvantages
 from tandem_planner._cards.decision_lists import (
@@ -173,7 +174,7 @@ def checks_for(line: Line, trained: list[int]) -> Iterator[Check]:
             READY: True,
             HAS_JOB: j > 0,
             BLOCKED: j < len(line.buffers),
-            DOWN: line.uptime[j],
+            DOWN: record_of(line).stations["flag"][j],
             TAKEN: moves or min(line.teamwork) < 1,
             HERE: moves and j in trained,
         }

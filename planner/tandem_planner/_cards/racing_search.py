@@ -14,6 +14,7 @@ from tandem_baselines._heuristic_policies import fixed_posts
 from tandem_baselines._simulation import CommonRandomNumbers, count_places
 from tandem_env import Line, capacity
 from tandem_env._event_loop import Conditions
+from tandem_env._support import Array
 from tandem_planner._cards.changes import checks_for, small_changes, without_rule
 from tandem_planner._cards.decision_lists import AT_LEAST, AT_MOST, HERE, READY, Card, CardRule, Check
 from tandem_planner._cards.search import (
@@ -50,9 +51,27 @@ class RacingSearch(CardSearch):
         self._jobs = int(max(min(max(250, 6 * count_places(line)), most_jobs), 30))
         super().__init__(line, SearchBudget(12, 8 * line.n_servers, 2 * line.n_servers), seed)
 
-    def run(self, tick: Callable[[float], None]) -> list[Card]:
+    def best_cards(self, tick: Callable[[float], None]) -> list[Card]:
         self._simulator.settle(stay_policy(self._line), 3 * self._jobs, (0,))
-        return super().run(lambda _: tick(min(self._simulator.events / self._budget, 1)))
+        return super().best_cards(lambda _: tick(min(self._simulator.events / self._budget, 1)))
+
+    def restarted(self, starts: list[list[Card]]) -> list[Card]:
+        """The best of some cards from a line that differs a little, and of this line's own first cards."""
+        self._simulator.settle(Cards(self._line, starts[0]), self._jobs, (0,))
+        own = sorted(
+            filter(self._is_safe, self._initial_cards()), key=lambda cards: -self._throughput(cards, 0)
+        )
+        contenders = [*filter(self._is_safe, starts), own[0]]
+        return max(contenders, key=lambda cards: self._throughput(cards, _STAGES - 1))
+
+    def improved(self, cards: list[Card]) -> list[Card]:
+        """One climb from these cards, for as long as the budget lasts."""
+        return self._climbed(self._evaluated(cards), 0, lambda _: None).cards
+
+    def replications(self, cards: list[Card], numbers: range, length: int) -> Array:
+        """Throughputs on random numbers that no search uses. Every line with this seed gets the same ones."""
+        policy = Cards(self._line, cards)
+        return np.array([self._simulator.throughput(policy, length, (2**31, k)) for k in numbers])
 
     def _is_safe(self, cards: list[Card]) -> bool:
         return max(map(count_lines, cards)) <= MOST_LINES and is_safe_at_any_pace(self._line, cards)

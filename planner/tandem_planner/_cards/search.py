@@ -54,6 +54,10 @@ class CardSearch(ABC):
 
     def run(self, tick: Callable[[float], None]) -> list[Card]:
         """`tick` gets the part done."""
+        return self.simplified(self.best_cards(tick))
+
+    def best_cards(self, tick: Callable[[float], None]) -> list[Card]:
+        """The best that the search finds, before any pruning."""
         initial = list(map(self._evaluated, filter(self._is_safe, self._initial_cards())))
         initial.sort(key=lambda entry: -entry.throughput)
         best = initial[0]
@@ -63,8 +67,10 @@ class CardSearch(ABC):
             best = self._better(best, found) if number else found
             if best.throughput >= self._limits.enough or self._is_spent():
                 break
-        cards = self._pruned(best.cards)
-        return [card._replace(rules=tuple(map(_plainer, card.rules))) for card in cards]
+        return best.cards
+
+    def simplified(self, cards: list[Card]) -> list[Card]:
+        return [card._replace(rules=tuple(map(_plainer, card.rules))) for card in self._pruned(cards)]
 
     @abstractmethod
     def _evaluated(self, cards: list[Card]) -> Candidate: ...

@@ -61,6 +61,7 @@ _CHECKS = {
     NOT_HERE: "you are not at {s}",
 }
 _NONE_WAIT = "none wait for {s}"
+_EXACTLY = "exactly {n} {verb} for {s}"
 _ALONE, _EARLY = ", unless someone else is there", ", even if it is not ready"
 _TITLE, _GIVE_WAY = "Card for ", "When you both want a station, you give way to "
 _DEFAULTS = {
@@ -138,14 +139,18 @@ def _gives_way(line: Line, card: Card) -> bool:
 
 
 def _rule_text(line: Line, rule: CardRule, stations: list[str]) -> str:
-    checks = (
-        (_NONE_WAIT if (kind, level) == (AT_MOST, 0) else _worded(line, _CHECKS[kind])).format(
-            n=level, s=stations[station]
-        )
-        for kind, station, level in rule.checks
-    )
+    tests = []
+    for check in rule.checks:
+        kind, station, level = check
+        phrase = _NONE_WAIT if (kind, level) == (AT_MOST, 0) else _worded(line, _CHECKS[kind])
+        if {check._replace(kind=AT_LEAST), check._replace(kind=AT_MOST)} <= set(rule.checks) and kind in (
+            AT_LEAST,
+            AT_MOST,
+        ):
+            phrase = _EXACTLY
+        tests.append(phrase.format(n=level, s=stations[station], verb="waits" if level == 1 else "wait"))
     return (
-        f"If {' and '.join(checks)}, go to {stations[rule.station]}"
+        f"If {' and '.join(dict.fromkeys(tests))}, go to {stations[rule.station]}"
         + _worded(line, _ALONE) * rule.alone
         + _EARLY * rule.early
     )
@@ -265,10 +270,17 @@ class _Reader:
         ending = _worded(self._line, _ALONE)
         alone = text.lower().endswith(ending)
         parts = _split(text[: len(text) - alone * len(ending)], ",? (?:then )?(?:go to|stay at|wait at) ")
-        checks = tuple(map(self._check, _split(parts[0], " and ")))
+        checks = tuple(check for test in _split(parts[0], " and ") for check in self._checks(test))
         if len(parts) != 2 or len(checks) > MOST_CHECKS:
             raise ValueError(f"is not a rule; write 'If ..., go to ...', with up to {MOST_CHECKS} tests")
         return CardRule(self._trained(parts[1], server), checks, alone, early)
+
+    def _checks(self, text: str) -> list[Check]:
+        if exactly := re.fullmatch(r"(?i)exactly (\d+) waits? for (.+)", text):
+            return [
+                self._check(_CHECKS[kind].format(n=exactly[1], s=exactly[2])) for kind in (AT_LEAST, AT_MOST)
+            ]
+        return [self._check(text)]
 
     def _check(self, text: str) -> Check:
         for kind, phrase in (*_CHECKS.items(), (AT_MOST, _NONE_WAIT)):

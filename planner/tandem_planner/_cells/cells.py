@@ -23,6 +23,8 @@ class Cell(NamedTuple):
     column: int
     mark: str = ""  # what a workbook knows of it: "number", "hours" for a time shown as h:mm, or a fault
     is_copy: bool = False  # of the first cell in a merged range
+    is_struck: bool = False
+    repeats: tuple["Cell", ...] = ()  # further observations of the same time
 
     def __str__(self) -> str:
         return f"row {self.row}, column {self.column} ({shown(self.text)})"

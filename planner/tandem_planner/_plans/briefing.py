@@ -1,93 +1,96 @@
-"""All that a plan's page says: the plan and its baselines, where the time goes, and what to change."""
+"""All that a plan's page says. Every figure in it comes from the floor: steady, non-preemptive work."""
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from tandem_baselines import Evaluation, Simulation, fixed_policy, simulate
+from tandem_baselines import fixed_policy
 from tandem_baselines._cross_training import one_more
 from tandem_baselines._heuristic_policies import fixed_posts
-from tandem_baselines._parallel import Progress
 from tandem_env import Line
-from tandem_planner._plans.bottleneck import Bottleneck, bottleneck_of
+from tandem_planner._cards import Cards
+from tandem_planner._plans.floor_changes import FloorChanges, floor_changes
 from tandem_planner._plans.floor_plans import (
-    STEADY_CV,
     FloorPlan,
+    SearchedFloor,
     floor_conditions,
-    floor_plan,
+    searched_floor,
     simulate_non_preemptive,
+    with_walks,
 )
-from tandem_planner._plans.planning import Plan, figures, jobs_to_report, planned, reproducible_arithmetic
 from tandem_planner._plans.shifts import shift_range
-from tandem_planner._plans.upgrades import SHORTLIST, Estimate, Upgrade, best_upgrades
+from tandem_planner._plans.upgrades import Estimate
+
+_RELIES = 0.01  # a plan relies on teamwork if its cards lose this much without it
+_EFFORT_WITHOUT_TEAMWORK = 0.4
 
 
-class Floor(NamedTuple):
-    """A floor plan, beside fixed posts there. `posts` has each worker's stations, from 1."""
+class Briefing(NamedTuple):
+    """A floor plan, beside fixed posts there, and what to change next.
+
+    Attributes:
+        posts: each worker's stations, from 1.
+        has_potential: whether rates after training were given.
+        one_to_a_machine: the output without the teamwork that nobody gave, if the plan relies on that.
+    """
 
     plan: FloorPlan
     fixed: Estimate
     posts: tuple[tuple[int, ...], ...]
     shift: float | None
     shift_range: tuple[int, int] | None
-
-
-class Briefing(NamedTuple):
-    """All but `floor` is under exponential work. `use` is under `plan`'s cards."""
-
-    floor: Floor
-    plan: Plan
-    fixed: Estimate
-    use: Evaluation | Simulation
-    bottleneck: Bottleneck
-    skills: tuple[Upgrade, ...] | None
-    places: tuple[Upgrade, ...]
-    machines: tuple[Upgrade, ...]
-    steady: Estimate
+    changes: FloorChanges
+    has_potential: bool
+    one_to_a_machine: Estimate | None
 
 
 def brief(
     line: Line,
     potential: Line | None,
+    assumed_teamwork: Sequence[int],
     seed: int,
-    method: str,
     cv: float,
     shift: float | None,
-    progress: Progress,
+    tick: Callable[[float], None],
 ) -> Briefing:
+    """`assumed_teamwork` has the stations, from 0, whose teamwork is only the default.
+
+    `tick` gets the part done.
+    """
     # What does not fit is refused before the work.
-    changes, _ = one_more(line, potential, True), floor_conditions(cv)
-    found = planned(line, seed, method, lambda done, total: progress(done, 250))
-    plan = found.plan
-    fixed = Estimate(*figures(line, fixed_policy(line), seed))
-    steady = simulate(
-        line, plan.cards, jobs=jobs_to_report(line) // 2, seed=seed + 2**40, service="gamma", cv=STEADY_CV
-    )
-    with reproducible_arithmetic():
-        upgrades = best_upgrades(line, changes, found, seed, lambda part: progress(110 + int(30 * part), 250))
-        bottleneck = bottleneck_of(line, found, seed)
-    return Briefing(
-        _floor(
-            floor_plan(line, cv, seed, progress=lambda done, total: progress(150 + done, 250)), shift, seed
-        ),
-        plan,
-        fixed,
-        found.cards_use,
-        bottleneck,
-        None if potential is None else tuple(each for each in upgrades if each.server)[:SHORTLIST],
-        tuple(each for each in upgrades if not (each.server or each.machine))[:SHORTLIST],
-        tuple(each for each in upgrades if each.machine)[:SHORTLIST],
-        Estimate(steady.throughput, steady.interval),
-    )
-
-
-def _floor(plan: FloorPlan, shift: float | None, seed: int) -> Floor:
-    line, conditions = plan.line, floor_conditions(plan.cv)
+    changes, conditions = one_more(with_walks(line), potential, True), floor_conditions(cv)
+    searched = searched_floor(line, cv, seed, 1.0, lambda part: tick(0.5 * part))
+    plan, floor = searched.plan, searched.plan.line
     fixed = (
         plan.simulation
         if plan.is_fixed_posts
-        else simulate_non_preemptive(line, fixed_policy(line), plan.cv, seed)
+        else simulate_non_preemptive(floor, fixed_policy(floor), cv, seed)
     )
-    posts = tuple(tuple((np.flatnonzero(own) + 1).tolist()) for own in fixed_posts(line))
-    spread = shift and shift_range(line, plan.cards, conditions, shift, plan.throughput, seed + 2**42)
-    return Floor(plan, Estimate(fixed.throughput, fixed.interval), posts, shift, spread or None)
+    spread = (
+        shift_range(floor, plan.cards, conditions, shift, plan.throughput, seed + 2**42) if shift else None
+    )
+    return Briefing(
+        plan,
+        Estimate(fixed.throughput, fixed.interval),
+        tuple(tuple((np.flatnonzero(own) + 1).tolist()) for own in fixed_posts(floor)),
+        shift,
+        spread,
+        floor_changes(searched, changes, seed, lambda part: tick(0.5 + 0.45 * part)),
+        potential is not None,
+        _without_teamwork(searched, assumed_teamwork, seed),
+    )
+
+
+def _without_teamwork(searched: SearchedFloor, stations: Sequence[int], seed: int) -> Estimate | None:
+    plan = searched.plan
+    alone = plan.line.replace(
+        teamwork=[0 if j in stations else own for j, own in enumerate(plan.line.teamwork)]
+    )
+    if alone == plan.line:
+        return None
+    same_cards = simulate_non_preemptive(alone, Cards(alone, searched.best_cards), plan.cv, seed)
+    if same_cards.throughput >= (1 - _RELIES) * plan.throughput:
+        return None
+    other = searched_floor(alone, plan.cv, seed, _EFFORT_WITHOUT_TEAMWORK, lambda _: None).plan
+    return Estimate(other.throughput, other.interval)

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from tandem_env import Line
 from tandem_env._event_loop import Conditions
 from tandem_env._model import record_of
 from tandem_env._support import is_number, shown, whole_number
-from tandem_planner._cards import Cards, RacingSearch, fixed_cards
+from tandem_planner._cards import Card, Cards, RacingSearch, fixed_cards
 from tandem_planner._plans.planning import reproducible_arithmetic
 
 STEADY_CV = 0.3
@@ -72,25 +73,35 @@ def floor_plan(
         ValueError: if an argument is not valid.
     """
     report = progress or (lambda done, total: None)
-    return searched_floor(line, cv, seed, 1.0, lambda part: report(int(100 * part), 100))
+    return searched_floor(line, cv, seed, 1.0, lambda part: report(int(100 * part), 100)).plan
+
+
+class SearchedFloor(NamedTuple):
+    """A floor plan, and the best cards that its search found before it simplified them."""
+
+    plan: FloorPlan
+    best_cards: list[Card]
 
 
 def searched_floor(
     line: Line, cv: float, seed: int, effort: float, tick: Callable[[float], None]
-) -> FloorPlan:
+) -> SearchedFloor:
     conditions = floor_conditions(cv)
     seed = whole_number(seed, "the seed")
     floor = with_walks(line)
     tick(0)
     with reproducible_arithmetic():
-        found = RacingSearch(floor, conditions, seed, effort).run(lambda part: tick(0.85 * part))
+        search = RacingSearch(floor, conditions, seed, effort)
+        best = search.best_cards(lambda part: tick(0.85 * part))
+        found = search.simplified(best)
     cards = Cards(floor, found, for_floor=True)
     run = simulate_non_preemptive(floor, cards, cv, seed)
     assumed = None if floor is line else floor.move_time[0]
     tick(1)
-    return FloorPlan(
+    plan = FloorPlan(
         floor, cards, run.throughput, run.interval, cv, assumed, found == fixed_cards(floor), run
     )
+    return SearchedFloor(plan, best)
 
 
 def floor_conditions(cv: float) -> Conditions:

@@ -37,7 +37,7 @@ from tandem_planner._approximate_values import (
 )
 from tandem_planner._cards import Cards, ValueGuidedSearch
 
-_METHODS = ("auto", "exact", "approximate")
+PLAN_METHODS = ("auto", "exact", "approximate")
 _RUNS = 32
 _MOST_LISTED = 100_000  # states, for comparing policies exactly
 _EVENTS_TO_REPORT = 4_000_000
@@ -106,7 +106,7 @@ def plan(line: Line, seed: int = 0, *, method: str = "auto", progress: Progress 
 
 
 def planned(line: Line, seed: int, method: str, progress: Progress | None) -> Planned:
-    one_of(method, _METHODS, "method")
+    one_of(method, PLAN_METHODS, "method")
     seed = whole_number(seed, "the seed")
     report = progress or (lambda done, total: None)
     is_exact = method == "exact" or (method == "auto" and is_quick_to_solve(checked_line(line)))

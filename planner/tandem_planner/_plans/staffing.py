@@ -92,7 +92,7 @@ class Staffing:
 
             # The whole crew gets the full effort, so that it agrees with `plan`.
             effort = 1.0 if workers == self._everyone else min(_PLANS / planned, 1)
-            found = searched_floor(self._line_of(workers), self._cv, self._seed, effort, tick)
+            found = searched_floor(self._line_of(workers), self._cv, self._seed, effort, tick).plan
             self._known[workers] = Crew(
                 workers, Estimate(found.throughput, found.interval), self._bound(workers)
             )

@@ -45,6 +45,7 @@ _SIGNS = re.compile(
     r"pro|je|por|par|za)\b|\w*(zeit|dauer)\w*|[(\[]\w{1,5}\.?/\w{1,6}\.?[)\]]|"
     r"\b(сек|мин|врем|час|χρόν)|[秒分초]|时间|時間|工[时時]|시간|วินาที|นาที|ثان|دقيق"
 )
+_PLAIN = str.maketrans("\uff08\uff09\uff3b\uff3d\u3010\u3011_", "()[][] ")  # full-width brackets too
 _FIGURE = re.compile(rf"\d[\d.,:/]* ?(?:[^\W\d]+{_PER})?(?:{TIME_UNIT}|{_SIGNS.pattern})(?!\w)")
 
 
@@ -57,7 +58,7 @@ class Clue(NamedTuple):
 
 
 def clues_in(text: str) -> list[Clue]:
-    rest, found = text[:1000].casefold(), []
+    rest, found = text[:1000].casefold().translate(_PLAIN), []
     for kind, pattern in _STATEMENTS:
         for match in re.finditer(pattern, rest):
             unit = next(filter(None, match.groups()), None)
@@ -71,6 +72,12 @@ def clues_in(text: str) -> list[Clue]:
         + ([Clue("sign", None, text)] if is_sign else [])
         + ([Clue("figure", None, text)] if figures else [])
     )
+
+
+def brackets_apart(text: str) -> tuple[str, str]:
+    """A label's words outside brackets, and its brackets."""
+    parts = re.split(r"([(\[].*?(?:[)\]]|$))", text.translate(_PLAIN))
+    return " ".join("".join(parts[::2]).split()), " ".join(parts[1::2])
 
 
 def clue_in(text: str) -> Clue | None:
@@ -95,3 +102,9 @@ def are_units(cells: Sequence[Cell]) -> bool:
         )
         for text in texts
     )
+
+
+def standard_unit(label: Cell) -> str | None:
+    if found := re.search(rf"\b({TIME_UNIT})\b", label.text.casefold().replace(".", "")):
+        return unit_named(found[1])
+    return "minute" if re.match(r"(?i)s\W*(m\W*v|a\W*m)", label.text) else None

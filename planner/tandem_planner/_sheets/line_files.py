@@ -26,8 +26,8 @@ from tandem_planner._cells import SECONDS, split_rows
 from tandem_planner._sheets.grid import Grid, grid_of
 from tandem_planner._sheets.meanings import with_levels_marked
 from tandem_planner._sheets.options import ReadingOptions
+from tandem_planner._sheets.reading import Reading, line_from, reading_of
 from tandem_planner._sheets.roles import sheet_of
-from tandem_planner._sheets.values import Reading, line_from, reading_of
 from tandem_planner._workbooks import MAX_WORKBOOK_BYTES, WORKBOOK_STARTS, worksheet_in
 
 MAX_FILE_BYTES = 2**20
@@ -49,6 +49,7 @@ def load_line(
     levels: Mapping[Any, float] | str | None = None,
     table: int | None = None,
     keep_hidden: bool = False,
+    workers: int | None = None,
 ) -> Line:
     """Read a line from a sheet, a workbook, or a JSON or TOML file. Whatever is left out gets a warning.
 
@@ -66,6 +67,7 @@ def load_line(
         levels: the efficiency at each skill level, as a fraction. The sheet needs standard times too.
         table: which of a sheet's tables to read, from 1.
         keep_hidden: read a workbook's hidden rows and columns too.
+        workers: for a table of the stations' times alone, the number of workers. They are all alike.
 
     Returns:
         The line.
@@ -74,10 +76,10 @@ def load_line(
         ValueError: if the file cannot be read, or could mean two things. The message gives the remedy.
     """
     options = ReadingOptions(
-        times, as_rates, encoding, sheet, table, unit, stations_in, ignore, keep, keep_hidden, levels
+        times, as_rates, encoding, sheet, table, unit, stations_in, ignore, keep, keep_hidden, levels, workers
     )
     reading = read_line(path, {} if buffers is None else {"buffers": buffers}, options)
-    for note in (*reading.notes, *implausible(reading.line)):
+    for note in filter(None, (*reading.notes, reading.doubt, *implausible(reading.line))):
         warnings.warn(f"{path}: {note}", stacklevel=2)
     return reading.line
 
@@ -103,11 +105,19 @@ def read_line(path: PathLike, changes: Mapping[str, Any], options: ReadingOption
                 "is a web page (HTML or XML), whatever its name; open it, and save it as .xlsx or CSV"
             )
         if suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{")):
-            return bare_reading(line_from(line_arguments(parse_json(text)), changes), options)
+            return _from_document(parse_json(text), options, changes)
         if suffix == ".toml" or re.search(r"(?im)^[ \t]*rates[ \t]*=", text):
-            return bare_reading(line_from(line_arguments(_parse_toml(text)), changes), options)
+            return _from_document(_parse_toml(text), options, changes)
         delimiter, rows = split_rows(text)
         return _from_grid(grid_of(rows, delimiter, options.table), delimiter, options, changes)
+
+
+def _from_document(document: Any, options: ReadingOptions, changes: Mapping[str, Any]) -> Reading:
+    arguments = line_arguments(document)
+    reading = bare_reading(line_from(arguments, changes), options)
+    return reading._replace(
+        assumed_teamwork=() if "teamwork" in arguments else range(reading.line.n_stations)
+    )
 
 
 def _from_grid(grid: Grid, delimiter: str, options: ReadingOptions, changes: Mapping[str, Any]) -> Reading:
@@ -117,6 +127,8 @@ def _from_grid(grid: Grid, delimiter: str, options: ReadingOptions, changes: Map
 
 def bare_reading(line: Line, options: ReadingOptions) -> Reading:
     """Of a line given as bare numbers."""
+    if options.workers:
+        raise ValueError("--workers applies to a sheet with the stations' times alone; leave it out")
     if options.levels:
         raise ValueError("--levels applies to a sheet with standard times; leave it out")
     unit = options.unit or line.unit

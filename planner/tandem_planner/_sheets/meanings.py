@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tandem_planner._cells import SECONDS, TIME_UNIT, Cell, is_word, quantity, rough_value, unit_named
-from tandem_planner._sheets.clues import Clue, clues_in, is_unreadable
+from tandem_planner._cells import SECONDS, is_word, quantity, rough_value
+from tandem_planner._sheets.clues import Clue, brackets_apart, clues_in, is_unreadable, standard_unit
 from tandem_planner._sheets.grid import Row
 from tandem_planner._sheets.options import ReadingOptions
 from tandem_planner._sheets.roles import Sheet
@@ -83,12 +83,6 @@ def meaning_of(sheet: Sheet, options: ReadingOptions, is_text_file: bool) -> Mea
     return Meaning(kind, units, "hour" if has_clock else units[0])
 
 
-def standard_unit(label: Cell) -> str | None:
-    if found := re.search(rf"\b({TIME_UNIT})\b", label.text.casefold().replace(".", "")):
-        return unit_named(found[1])
-    return "minute" if re.match(r"(?i)s\W*(m\W*v|a\W*m)", label.text) else None
-
-
 def _evidence(sheet: Sheet) -> tuple[list[Clue], list[list[Clue]]]:
     """What is said of the whole table, and of each station."""
     general = [clue for text in sheet.captions for clue in clues_in(text)]
@@ -106,7 +100,7 @@ def _in_labels(labels: Row) -> list[list[Clue]]:
     whole = [clues_in(cell.text) for cell in labels]
     if len(labels) > 1 and all(whole):
         return whole
-    return [clues_in(" ".join(re.findall(r"[(\[].*?[)\]]", cell.text))) for cell in labels]
+    return [clues_in(brackets_apart(cell.text)[1]) for cell in labels]
 
 
 def _speak_of_time(clues: list[Clue]) -> list[Clue]:

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from tandem_baselines._files import tidy
-from tandem_env._support import one_of, shown
+from tandem_env._model import MAX_SERVERS
+from tandem_env._support import one_of, shown, whole_number
 from tandem_planner._cells import unit_named
 
 
@@ -24,6 +25,7 @@ class ReadingOptions(NamedTuple):
     keep: Sequence[str] = ()
     keep_hidden: bool = False
     levels: Any = None
+    workers: int | None = None
 
     def checked(self) -> "ReadingOptions":
         """With each in one form. The levels become a dict from each one's name to its efficiency."""
@@ -35,6 +37,7 @@ class ReadingOptions(NamedTuple):
         return self._replace(
             unit=self.unit and unit_named(tidy(self.unit).removeprefix("per ")),
             stations_in=self.stations_in and one_of(self.stations_in, ("rows", "columns"), "stations_in"),
+            workers=None if self.workers is None else whole_number(self.workers, "workers", 1, MAX_SERVERS),
             ignore=ignore,
             keep=keep,
             levels=self.levels and _efficiencies(self.levels),

@@ -28,7 +28,7 @@ def stations_are_in_rows(rows: list[Row]) -> bool:
     if across.count("cycle") > 1 and "worker" not in down:
         raise ValueError(
             f"{top[1 + across.index('cycle')]} looks like a cycle of a time study, which names no workers; "
-            "give a column for each worker, with their mean time at each station"
+            "add a column 'worker', or keep only the mean (with --ignore) and pass --workers N"
         )
     for_rows = ("worker" in across) * 2 + (down.count("station") > 1)
     for_columns = ("worker" in down) * 2 + (across.count("station") > 1)
@@ -100,7 +100,7 @@ def from_list_of_skills(rows: list[Row]) -> tuple[list[Row], Cell, Row]:
     top = rows[0]
     roles = [role_word(cell.text) for cell in rows[0]]
     values = _value_columns(rows)
-    if len(values) != 1:
+    if len(values) != 1 and {names_a(top[k].text) for k in values} != {"cycle"}:
         found = (
             f"{top[values[0]]} and {top[values[1]]} could both hold" if values else "has no column that holds"
         )
@@ -116,7 +116,7 @@ def from_list_of_skills(rows: list[Row]) -> tuple[list[Row], Cell, Row]:
     matrix = [[top[who], *stations]]
     for name in dict.fromkeys(row[who].text for row in skills):
         own = [row for row in skills if row[who].text == name]
-        matrix.append([workers[name], *(_the_one(own, where, station, values[0]) for station in stations)])
+        matrix.append([workers[name], *(_observed(own, where, station, values) for station in stations)])
     extras = [place for place, role in enumerate(roles) if role in BY_STATION]
     matrix += [
         [top[place], *(_the_one(skills, where, station, place) for station in stations)] for place in extras
@@ -124,7 +124,7 @@ def from_list_of_skills(rows: list[Row]) -> tuple[list[Row], Cell, Row]:
     return (
         matrix,
         top[values[0]],
-        [cell for k, cell in enumerate(top) if k not in (who, where, values[0], *extras)],
+        [cell for k, cell in enumerate(top) if k not in (who, where, *values, *extras)],
     )
 
 
@@ -156,6 +156,13 @@ def _spelt_one_way(rows: list[Row], *places: int) -> list[Row]:
         return cell._replace(text=firsts.setdefault((place, key), cell.text)) if place in places else cell
 
     return [[spelt(place, cell) for place, cell in enumerate(row)] for row in rows]
+
+
+def _observed(rows: list[Row], where: int, station: Cell, places: list[int]) -> Cell:
+    """A worker's first figure at a station, with any repeats of it."""
+    cells = [row[k] for row in rows for k in places if row[where].text == station.text and row[k].text]
+    first, *repeats = cells or [Cell("", station.row, places[0] + 1)]
+    return first._replace(repeats=tuple(repeats)) if any(own.text != first.text for own in repeats) else first
 
 
 def _the_one(rows: list[Row], where: int, station: Cell, place: int) -> Cell:

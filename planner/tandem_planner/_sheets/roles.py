@@ -3,8 +3,9 @@
 What is plainly no worker or station is left out, with a note. What could be either stops the reading.
 """
 
+import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from tandem_baselines._files import tidy
 from tandem_env._model import MAX_SERVERS
 from tandem_env._support import shown
 from tandem_planner._cells import Cell, quantity, rough_value
-from tandem_planner._sheets.clues import are_units
+from tandem_planner._sheets.clues import are_units, standard_unit
 from tandem_planner._sheets.grid import Grid, Row
 from tandem_planner._sheets.labels import column_of_names, with_header
 from tandem_planner._sheets.options import ReadingOptions
@@ -23,6 +24,7 @@ from tandem_planner._sheets.orientation import (
     turned,
 )
 from tandem_planner._sheets.outliers import doubt_about, is_like
+from tandem_planner._sheets.people import Entry, no_workers, unproven_workers
 from tandem_planner._sheets.vocabulary import BY_STATION, misspelt_role, names_a, role_word
 
 _LEFT_OUT = {
@@ -44,6 +46,7 @@ class Sheet(NamedTuple):
         by_station: the buffer, standard and friction rows, each with its label first.
         captions, asides: the texts that may say what the numbers are, as in `Grid`.
         is_turned: the workers were not in rows.
+        unproven: the workers' labels that have no evidence of being people.
     """
 
     stations: Row
@@ -55,6 +58,7 @@ class Sheet(NamedTuple):
     asides: list[str]
     notes: list[str]
     is_turned: bool
+    unproven: list[str]
 
 
 def sheet_of(grid: Grid, options: ReadingOptions) -> Sheet:
@@ -73,6 +77,7 @@ def sheet_of(grid: Grid, options: ReadingOptions) -> Sheet:
         _refuse_words(columns, workers)
     if names is not None and columns:
         columns, workers = reader.without_outliers(columns, header, workers, names)
+        reader.check_people(columns, header, workers, names)
     if not columns or not workers:
         raise ValueError("has no speeds; give a row for each server and a column for each station")
     if len(workers) > MAX_SERVERS:
@@ -91,6 +96,7 @@ def sheet_of(grid: Grid, options: ReadingOptions) -> Sheet:
         grid.asides,
         reader.notes,
         reader.is_turned,
+        reader.unproven,
     )
 
 
@@ -103,6 +109,7 @@ class _Reader:
         self.captions = list(grid.captions)
         self.notes = list(grid.notes)
         self.is_turned = False
+        self.unproven: list[str] = []
         self.units: Row = []
         self.by_station: dict[str, tuple[Cell, Row]] = {}
 
@@ -137,6 +144,8 @@ class _Reader:
 
     def workers_among(self, rows: list[Row], names: int | None) -> list[Row]:
         workers, strays = [], []
+        if self._options.workers:
+            rows = self._with_alike_workers(rows, names)
         for row in rows:
             label = _label(row, names)
             role = (
@@ -150,6 +159,14 @@ class _Reader:
                 self._set_by_station(str(role), label, row, names)
             elif not self.units and are_units([cell for cell in row if cell != label or names is None]):
                 self.units = row
+            elif role == "unmodelled":
+                raise ValueError(
+                    f"{label} is something that the model lacks: it has no scrap, rework, OEE or batches, "
+                    "and "
+                    "makes good pieces one at a time; give breakdowns as 'uptime' and 'repair time', "
+                    "and pass "
+                    f"--ignore {label.text!r} only if the figures may leave this out"
+                )
             elif role in _LEFT_OUT:
                 self._leave_out(label, _LEFT_OUT[role])
             elif (
@@ -162,10 +179,7 @@ class _Reader:
                 workers.append(row)
         people = [row for row in workers if role_word(_label(row, names).text) not in ("doubtful", "station")]
         if (strays or self.is_turned) and not any(quantity(cell).is_value for row in people for cell in row):
-            raise ValueError(
-                "lists the operations, but names no workers; "
-                "add a column for each worker, with their time or efficiency at each operation"
-            )
+            raise no_workers((strays or [_label(rows[-1], names)])[0])
         if strays:
             raise ValueError(
                 f"{strays[0]} is no worker, nor anything that the model has; if it is paid at each arrival, "
@@ -219,6 +233,48 @@ class _Reader:
             for k, row in enumerate(workers)
             if self._passes(_label(row, names), by_row[k], by_row[:k] + by_row[k + 1 :], "worker")
         ]
+
+    def check_people(self, columns: list[int], header: Row, workers: list[Row], names: int) -> None:
+        def position(cell: Cell) -> int:
+            return cell.column if self.is_turned else cell.row
+
+        labels = [_label(row, names) for row in workers]
+        first = position(labels[0]) if labels else 0
+        breaks = [position(label) for label, _ in self.by_station.values() if position(label) > first]
+        entries = [
+            Entry(label, [row[k] for k in columns], any(position(label) > own for own in breaks))
+            for label, row in zip(labels, workers, strict=True)
+        ]
+        corner = re.split(r"[/\\|]", header[names].text) if header else []
+        is_headed = any(role_word(part) == "worker" for part in corner)
+        self.unproven = unproven_workers(entries, is_headed, [_key(own.text) in self._kept for own in labels])
+
+    def _with_alike_workers(self, rows: list[Row], names: int | None) -> list[Row]:
+        """The one row of the stations' times becomes a row for each worker."""
+        others = {*BY_STATION, "id", "order", "unmodelled"} - {"standard"}
+        timed = [
+            row
+            for row in rows
+            if role_word(_label(row, names).text) not in others
+            and any(quantity(cell).is_value for cell in row)
+        ]
+        if len(timed) != 1 or names is None:
+            found = ", ".join(repr(_label(row, names).text) for row in timed[:5])
+            raise ValueError(
+                f"has {len(timed)} sets of figures ({found}), and --workers takes one, with a label; "
+                "leave the "
+                "others out with --ignore, or call a machine's own 'machine time'"
+            )
+        (row,), label = timed, _label(timed[0], names)
+        self.captions += [
+            label.text,
+            f"({standard_unit(label)})" if role_word(label.text) == "standard" else "",
+        ]
+        copies = [
+            [*row[:names], label._replace(text=f"Worker {number}"), *row[names + 1 :]]
+            for number in range(1, cast(int, self._options.workers) + 1)
+        ]
+        return [*copies, *(other for other in rows if other is not row)]
 
     def _passes(self, label: Cell, cells: Row, others: list[Row], kind: str) -> bool:
         word = label.text.casefold()

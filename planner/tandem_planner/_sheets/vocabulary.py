@@ -1,10 +1,10 @@
-"""The words that plants put in headings. No list is complete, so `outliers` looks at the numbers too."""
+"""The words that plants put in headings. No list is complete, so `outliers` and `people` look further."""
 
 import difflib
 import re
 from functools import lru_cache
 
-from tandem_env._model import STATION_DEFAULTS
+from tandem_env._model import FRICTION_DEFAULTS
 
 _WORKER = (
     r"(server|worker|operator|operative|employee|emp|staff|person|people|associate|technician|team member|"
@@ -20,7 +20,7 @@ _MEASURE = (
     r"shift|daily|hourly)"
 )
 _ROLES = {
-    "buffer": r"(input |wip )?buffers?( (size|sizes|places|capacity|before))?|(max )?wip( limit| cap)?",
+    "buffer": r"(input |wip )?buffers?( (size|sizes|places|capacity|before|after))?|(max )?wip( limit| cap)?",
     "teamwork": r"team ?work",
     "move_time": r"(move|moving|walk|walking|travel) ?times?|walk(s|ing)?|travel",
     "uptime": r"up ?times?|mtbf|(mean )?time between (failures|breakdowns)",
@@ -29,8 +29,9 @@ _ROLES = {
     "automatic": r"auto(matic)?( (cycle )?(times?|rates?))?|(machine|m c) (cycle )?(times?|rates?)",
     "standard": r"smv|sam|s m v|s a m|"
     r"(standard|std|basic|allowed|norm)( allowed)? (minutes?|mins?|seconds?|secs?|times?)( values?)?",
+    "unmodelled": r"(scrap|rework|yield|oee)( rate)?|(batch|lot)( (sizes?|qty|quantity))?",
     "other": r"change ?overs?|set ?ups?|manual|wait(ing)?|idle|allowances?|man ?(power|ning)|"
-    r"head ?count|crew|scrap|rework|yield|oee|availability|(\w+ ){0,2}(times?|ct|c t|c o)",
+    r"head ?count|crew|availability|(\w+ ){0,2}(times?|ct|c t|c o)",
     "order": rf"(seq|sequence|order|position)( {_NUMBERED})?|(op|{_STATION}) {_NUMBERED}",
     "id": rf"((s|sl|sr|serial|card|badge|clock|payroll|token|roll|row|{_WORKER}) ?)?{_NUMBERED}|"
     r"s n|sn|sl|sr|serial|badge|index",
@@ -45,7 +46,7 @@ _ROLES = {
     "worker": rf"({_WORKER}( s)? |full |first |last |sur)?names?( of (the )?{_WORKER})?|{_WORKER}|who",
     "station": rf"(name of (the )?)?{_STATION}( (names?|description))?|op",
 }
-BY_STATION = ("buffer", "standard", *STATION_DEFAULTS)
+BY_STATION = ("buffer", "standard", *FRICTION_DEFAULTS, "machines", "automatic")
 _OPERATIONS = (
     r"(cut|sew|press|pack|weld|drill|paint|assembl|inspect|test|mill|grind|polish|wash|dry|fold|iron|trim|hem|fus|"
     r"solder|glu|label|check|finish|attach|stitch|mix|fill|bend|saw|sand|load|qc)(t?ing|e|y|ion)?"

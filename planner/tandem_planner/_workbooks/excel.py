@@ -28,7 +28,14 @@ def xlsx_looks(archive: zipfile.ZipFile) -> dict[str, SheetLooks]:
     codes |= {
         each.get("numFmtId"): each.get("formatCode") for each in styles.iterfind("{*}numFmts/{*}numFmt")
     }
-    by_style = [look_of(codes.get(each.get("numFmtId"), "")) for each in styles.iterfind("{*}cellXfs/{*}xf")]
+    fonts = enumerate(styles.iterfind("{*}fonts/{*}font"))
+    struck = {
+        str(k) for k, font in fonts for own in font.iterfind("{*}strike") if own.get("val", "1") in _YES
+    }
+    by_style = [
+        look_of(codes.get(each.get("numFmtId"), ""), each.get("fontId") in struck)
+        for each in styles.iterfind("{*}cellXfs/{*}xf")
+    ]
     texts = ["".join(each.itertext()) for each in shared.iterfind("{*}si")]
     Letters().add(int(shared.get("uniqueCount", 0)))  # Calamine makes room for so many
     # A program that cannot calculate asks Excel to, and saves 0 or nothing as each result.
@@ -82,7 +89,13 @@ def xls_looks(data: bytes) -> dict[str, SheetLooks]:
     book = xlrd.open_workbook(
         file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
     )
-    by_style = [look_of(book.format_map[style.format_key].format_str or "") for style in book.xf_list]
+    by_style = [
+        look_of(
+            book.format_map[style.format_key].format_str or "",
+            bool(book.font_list[style.font_index].struck_out),
+        )
+        for style in book.xf_list
+    ]
     found, letters = {}, Letters()
     for sheet in book.sheets():
         found[sheet.name] = looks = SheetLooks()

@@ -19,6 +19,7 @@ class Look(NamedTuple):
 
     kind: str = ""
     words: str = ""
+    is_struck: bool = False
 
 
 @dataclass
@@ -58,15 +59,28 @@ def check_extent(rows: int, columns: int) -> None:
         )
 
 
-def look_of(code: str) -> Look:
-    """From a number format. Its first section is for positive numbers; `_x` and `*x` only make room."""
+def look_of(code: str, is_struck: bool = False) -> Look:
+    """From a number format. Its first section is for positive numbers, unless that has a condition."""
     parts = re.findall(r'"[^"]*"|[\\_*].|\[[^\]]*\]|.', code, re.DOTALL)
+    while ";" in parts and any(re.match(r"\[(<?=|<)0\]", part) for part in parts[: parts.index(";")]):
+        parts = parts[parts.index(";") + 1 :]
     parts = parts[: parts.index(";")] if ";" in parts else parts
-    bare = "".join(part for part in parts if len(part) == 1 or re.fullmatch(r"\[[hms]+\]", part)).lower()
-    written = "".join(part.strip('"\\') for part in parts if part[0] in '"\\').strip()
+    bare = "".join(part for part in parts if len(part) == 1 or re.fullmatch(r"(?i)\[[hms]+\]", part)).lower()
     if "%" in bare:
-        return Look("percent")
-    return Look("hours") if "h" in bare and "s" not in bare else Look("", written)
+        return Look("percent", "", is_struck)
+    if "h" in bare and "s" not in bare:
+        return Look("hours", "", is_struck)
+    written = "".join(map(_literal, parts)).strip()
+    return Look("", re.sub(r"^/\s*(?=\w)", "" if "?" in bare else "/", written).rstrip("/"), is_struck)
+
+
+def _literal(part: str) -> str:
+    """The text that one part of a format shows as it is. `_x` and `*x` only make room."""
+    if part[0] in '"\\':
+        return part.strip('"\\')
+    if currency := re.match(r"\[\$([^-\]]*)", part):
+        return currency[1]
+    return part if part == "/" or (len(part) == 1 and not part.isascii()) else ""
 
 
 def part_of(archive: zipfile.ZipFile, name: str) -> Any:

@@ -11,7 +11,13 @@ from tandem_planner._workbooks.looks import Letters, Look, SheetLooks, attribute
 
 def ods_looks(archive: zipfile.ZipFile) -> dict[str, SheetLooks]:
     found, letters = {}, Letters()
-    for table in part_of(archive, "content.xml").iterfind(".//{*}table"):
+    content = part_of(archive, "content.xml")
+    struck = {
+        attribute(style, "name")
+        for style in content.iterfind(".//{*}style")
+        if any(attribute(own, "text-line-through-style", "none") != "none" for own in style)
+    }
+    for table in content.iterfind(".//{*}table"):
         found[attribute(table, "name")] = looks = SheetLooks()
         looks.hidden_columns = [places for places, _, hidden in _stripes(table, "column") if hidden]
         for rows, cells, hidden in _stripes(table, "row"):
@@ -23,7 +29,7 @@ def ods_looks(archive: zipfile.ZipFile) -> dict[str, SheetLooks]:
                 letters.add(_count_letters(cell) * len(rows) * len(columns))
                 if attribute(cell, "value-type") or attribute(cell, "formula"):
                     check_extent(rows.stop, columns.stop)  # Calamine unpacks every sheet as it opens the file
-                    _note(looks, cell, rows, columns)
+                    _note(looks, cell, rows, columns, attribute(cell, "style-name") in struck)
     return found
 
 
@@ -52,11 +58,11 @@ def _count_letters(cell: Any) -> int:
     )
 
 
-def _note(looks: SheetLooks, cell: Any, rows: range, columns: range) -> None:
+def _note(looks: SheetLooks, cell: Any, rows: range, columns: range, is_struck: bool) -> None:
     text = "".join(part for own in cell.iterfind("{*}p") for part in own.itertext())  # not a comment's
     has_digits = text[:1].isdigit() or bool(attribute(cell, "value") or attribute(cell, "time-value"))
     down, across = (int(attribute(cell, f"number-{kind}s-spanned", "1")) for kind in ("row", "column"))
-    look = _look(cell, text)
+    look = _look(cell, text)._replace(is_struck=is_struck)
     for row, column in product(rows, columns):
         looks.note(row, column, look, has_digits)
         if down * across > 1:
@@ -71,8 +77,8 @@ def _look(cell: Any, text: str) -> Look:
     if formula and not kind and cell.find("{*}p") is None:  # a result of "" leaves an empty paragraph
         return Look("fault", "=" + formula.partition("=")[2])
     hours = re.fullmatch(r"PT0*(\d+)H0*(\d+)M0+S", attribute(cell, "time-value"))
-    if hours and re.fullmatch(rf"0*{hours[1]}:0*{hours[2]}", text):
+    if hours and re.fullmatch(rf"(?i)0*{hours[1]}:0*{hours[2]}|\d+:\d+\s*[ap]\.?m\.?", text):
         return Look("hours")
     if kind == "percentage":
         return Look("percent")
-    return Look("", re.sub(r"[+-]?\d[\d.,' ]*(E[+-]\d+)?", "", text).strip() if kind == "float" else "")
+    return Look("", re.sub(r"[+-]?\d[\d.,' ]*(/\d+|E[+-]\d+)?", "", text).strip() if kind == "float" else "")

@@ -52,6 +52,8 @@ def worksheet_in(data: bytes, sheet: str | None, keep_hidden: bool) -> Worksheet
         [_cell(value, r, c, looks.cells.get((r, c), Look())) for c, value in enumerate(row)]
         for r, row in enumerate(padded)
     ]
+    for r, c in (place for place, look in looks.cells.items() if look.is_struck):
+        rows[r][c] = rows[r][c]._replace(is_struck=True)
     hidden = [
         set() if keep_hidden else {k for own in ranges for k in own[:size] if k < size}
         for ranges, size in ((looks.hidden_rows, height), (looks.hidden_columns, width))

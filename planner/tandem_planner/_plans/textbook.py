@@ -1,0 +1,56 @@
+"""A plan under exponential work with preemption, with its bottleneck and changes.
+
+Only `--json` reports it.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from tandem_baselines import Evaluation, Simulation, fixed_policy, simulate
+from tandem_baselines._cross_training import one_more
+from tandem_env import Line
+from tandem_planner._plans.bottleneck import Bottleneck, bottleneck_of
+from tandem_planner._plans.floor_plans import STEADY_CV
+from tandem_planner._plans.planning import Plan, figures, jobs_to_report, planned, reproducible_arithmetic
+from tandem_planner._plans.upgrades import SHORTLIST, Estimate, Upgrade, best_upgrades
+
+
+class TextbookStudy(NamedTuple):
+    """`use` is under `plan`'s cards, and `steady` is their output under steady work."""
+
+    plan: Plan
+    fixed: Estimate
+    use: Evaluation | Simulation
+    bottleneck: Bottleneck
+    skills: tuple[Upgrade, ...] | None
+    places: tuple[Upgrade, ...]
+    machines: tuple[Upgrade, ...]
+    steady: Estimate
+
+
+def textbook_study(
+    line: Line, potential: Line | None, seed: int, method: str, tick: Callable[[float], None]
+) -> TextbookStudy:
+    changes = one_more(line, potential, True)
+    found = planned(line, seed, method, lambda done, total: tick(0.7 * done / total))
+    steady = simulate(
+        line,
+        found.plan.cards,
+        jobs=jobs_to_report(line) // 2,
+        seed=seed + 2**40,
+        service="gamma",
+        cv=STEADY_CV,
+    )
+    with reproducible_arithmetic():
+        upgrades = best_upgrades(line, changes, found, seed, lambda part: tick(0.7 + 0.3 * part))
+        bottleneck = bottleneck_of(line, found, seed)
+    return TextbookStudy(
+        found.plan,
+        Estimate(*figures(line, fixed_policy(line), seed)),
+        found.cards_use,
+        bottleneck,
+        None if potential is None else tuple(each for each in upgrades if each.server)[:SHORTLIST],
+        tuple(each for each in upgrades if not (each.server or each.machine))[:SHORTLIST],
+        tuple(each for each in upgrades if each.machine)[:SHORTLIST],
+        Estimate(steady.throughput, steady.interval),
+    )
