@@ -281,9 +281,8 @@ def test_a_suite_changes_only_with_its_version():
 
     def digest(suite):
         lines = [getattr(subject, "held_out", subject) for subject in suite.lines.values()]
-        return hashlib.sha256(repr((list(suite.lines), lines, *suite.costs.items())).encode()).hexdigest()[
-            :12
-        ]
+        parts = (list(suite.lines), lines, *suite.costs.items(), *(suite.conditions or ()))
+        return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
 
     assert {f"{name}-v{suite.version}": digest(suite) for name, suite in DEFINITIONS.items()} == {
         "paper-v1": "8e639433085f",
@@ -291,6 +290,7 @@ def test_a_suite_changes_only_with_its_version():
         "unseen-v1": "4c539d8a54a3",
         "any-size-v1": "816294eecbab",
         "queues-v1": "760ad5acb9c2",
+        "steady-v1": "01e813b3b387",
     }
 
 

@@ -195,3 +195,12 @@ def test_an_agent_and_a_benchmark_with_costs(tmp_path):
     folder = shutil.copytree(VERSION4 / "benchmark", tmp_path / "copy")
     again = benchmark({"small": agent.line}, ["tabular:steps=1e6"], 1, costs=costs, out=folder, jobs=1)
     assert again.runs == stored.runs
+
+
+def test_lookahead_agents_and_steps_on_one_machine():
+    agent = load_agent(VERSION4 / "lookahead")
+    assert evaluate(agent.line, agent).throughput > 0.995 * 78.597524165
+    assert agent.line.same_machine == (False, False, True, True, False)
+    assert evaluate(LINE, load_agent(VERSION4 / "lookahead-families")).throughput > 0.99 * 0.847191
+    steady = load_agent(VERSION4 / "lookahead-steady")
+    assert simulate(steady.line, steady, jobs=5000, **steady.conditions).throughput > 0.98 * 0.783051

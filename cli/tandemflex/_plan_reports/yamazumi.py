@@ -19,7 +19,7 @@ CHART_STYLE = """
   display: flex; align-items: center; justify-content: center; gap: .3em; box-shadow: inset 0 1px #fff }
 .chart li span, .names span { overflow: hidden; text-overflow: ellipsis } .chart li b { font-weight: 400 }
 .takt { position: absolute; left: 0; right: 0; margin: 0; border-bottom: 2px dashed #b91c1c; color: #b91c1c }
-.takt b { position: absolute; left: 0; bottom: 1px; width: 4.2rem; font-size: .85rem; line-height: 1.1 }
+.takt b { position: absolute; left: 0; bottom: 1px; width: 4.4rem; font-size: .75rem; line-height: 1.1 }
 .names { display: flex; gap: 2%; padding: 0 2% 0 4.5rem; margin: .2rem 0 1rem;
   justify-content: center; font-size: .85rem }
 .names span { flex: 1; max-width: 11rem; min-width: 0; text-align: center }

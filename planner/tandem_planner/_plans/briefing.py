@@ -10,7 +10,7 @@ from tandem_baselines._cross_training import one_more
 from tandem_baselines._heuristic_policies import fixed_posts
 from tandem_env import Line
 from tandem_planner._cards import Cards
-from tandem_planner._plans.floor_changes import FloorChanges, floor_changes
+from tandem_planner._plans.floor_changes import FloorChanges, gains_of_changes
 from tandem_planner._plans.floor_plans import (
     FloorPlan,
     SearchedFloor,
@@ -76,7 +76,7 @@ def brief(
         tuple(tuple((np.flatnonzero(own) + 1).tolist()) for own in fixed_posts(floor)),
         shift,
         spread,
-        floor_changes(searched, changes, seed, lambda part: tick(0.5 + 0.45 * part)),
+        gains_of_changes(searched, changes, seed, lambda part: tick(0.5 + 0.45 * part)),
         potential is not None,
         _without_teamwork(searched, assumed_teamwork, seed),
     )

@@ -67,13 +67,13 @@ class _Trial:
         return self._search.replications(self._cards, range(_REPLICATIONS), self._jobs)
 
 
-def floor_changes(
+def gains_of_changes(
     base: SearchedFloor, changes: Mapping[Change, Line], seed: int, tick: Callable[[float], None]
 ) -> FloorChanges:
     """`changes` are of the plan's own line. `tick` gets the part done."""
     line, cards = base.plan.line, base.best_cards
     faster = [
-        _Trial(_faster_at(line, j), base, [cards], seed, _EFFORT_FOR_OTHERS) for j in range(line.n_stations)
+        _Trial(faster_at(line, j), base, [cards], seed, _EFFORT_FOR_OTHERS) for j in range(line.n_stations)
     ]
     trials = {}
     for change, changed in changes.items():
@@ -103,7 +103,7 @@ def floor_changes(
     return FloorChanges(tuple(map(_estimate, by_station)), _highest(by_station), skills, places, machines)
 
 
-def _faster_at(line: Line, j: int) -> Line:
+def faster_at(line: Line, j: int) -> Line:
     factors = 1 + SPEED_UP * (np.arange(line.n_stations) == j)
     automatic = [rate and rate * factor for rate, factor in zip(line.automatic, factors, strict=True)]
     return line.replace(rates=record_of(line).rates * factors, automatic=automatic)

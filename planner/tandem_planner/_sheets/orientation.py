@@ -160,7 +160,12 @@ def _spelt_one_way(rows: list[Row], *places: int) -> list[Row]:
 
 def _observed(rows: list[Row], where: int, station: Cell, places: list[int]) -> Cell:
     """A worker's first figure at a station, with any repeats of it."""
-    cells = [row[k] for row in rows for k in places if row[where].text == station.text and row[k].text]
+    cells = [
+        row[k]
+        for row in rows
+        for k in places
+        if row[where].text == station.text and quantity(row[k]).kind != "untrained"
+    ]
     first, *repeats = cells or [Cell("", station.row, places[0] + 1)]
     return first._replace(repeats=tuple(repeats)) if any(own.text != first.text for own in repeats) else first
 

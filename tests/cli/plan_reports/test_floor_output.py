@@ -73,3 +73,40 @@ def test_bad_input(arguments, words, capsys, command):
     Path("minutes.json").write_text('{"rates": [[1, 2]], "buffers": 1, "unit": "minute"}')
     assert run(arguments.split()) == 1
     assert words in capsys.readouterr().err
+
+
+def test_the_page_needs_no_textbook_model(command, monkeypatch):
+    monkeypatch.setattr("tandem_planner._plans.planning.solve", None)
+    monkeypatch.setattr("tandem_planner._plans.planning.fit_values", None)
+    Path("oven.csv").write_text(
+        "Seconds per piece\nWorker,Cut,Cure\nA,30,\nMachine time (s),,120\nmachines,1,2\nbuffer,,1"
+    )
+    out = command("plan oven.csv --cv 0 --out plan.html")
+    for text in (out, Path("plan.html").read_text()):
+        assert "The bottleneck is Cure. With 10% more speed there, the output changes by +10.0%" in text
+        assert re.search(r"One more machine at Cure\D+\+50.0%", text)
+        assert "textbook" not in text
+    assert re.search(r"running alone.*<td>100.0%</td>", Path("plan.html").read_text(), re.DOTALL)
+
+
+def test_a_plan_says_when_it_relies_on_the_default_teamwork(command):
+    # Two people on one piece make it in 30 seconds, and one in 60.
+    sheet = "Seconds per piece\nWorker,Kit,Solder\nA,1,\nB,,60\nC,,60\nbuffer,,2\n"
+    Path("cell.csv").write_text(sheet)
+    out = command("plan cell.csv --cv 0 --out plan.html")
+    for text in (out, Path("plan.html").read_text()):
+        assert re.search(r"makes 120.0 jobs.*one person to a machine it makes 60.00", text, re.DOTALL)
+    floor = command("plan cell.csv --cv 0 --json")["floor"]
+    assert floor["one_to_a_machine"]["throughput"] == pytest.approx(60)
+    assert (floor["bottleneck"], floor["speed"][1]["gain"]) == (2, pytest.approx(12))
+    assert "one person" not in command("plan cell.csv --cv 0 --teamwork 1")
+    Path("cell.csv").write_text(sheet + "teamwork,0,0")
+    out = command("plan cell.csv --cv 0")
+    assert "makes 60.00 jobs" in out
+    assert "one person" not in out
+
+
+def test_the_page_names_a_doubtful_worker(command):
+    Path("cell.csv").write_text(SHEET.replace("Worker,", ",").replace("\nA,", "\nZork,"))
+    command("plan cell.csv --out plan.html")
+    assert "read as workers: Zork" in Path("plan.html").read_text()
