@@ -15,7 +15,7 @@ from tandem_agents._lookahead.known_lines import KnownLine, known_line, known_li
 from tandem_agents._lookahead.next_events import roll_out
 from tandem_agents._lookahead.value_function import LineWeights, new_candidates
 from tandem_baselines._simulation import count_places
-from tandem_env import Costs, Family, Line
+from tandem_env import Costs, Line
 from tandem_env._dynamics import Layout, State
 from tandem_env._envs import EventBatch, EventTask, draw_state, step_all
 from tandem_env._event_loop import Conditions
@@ -56,23 +56,25 @@ class MarkovRollouts:
         random: np.random.Generator,
     ) -> None:
         self._subject, self._reward, self._costs, self._random = subject, reward, costs, random
-        families = families_in(subject)
-        self._copies = min(_COPIES_OF_A_LINE, copies) if families else copies
+        self._families = families = families_in(subject)
+        if isinstance(subject, Line):
+            self._copies, pool_size, width = copies, 1, layout_of(subject).width
+            sizes = [(subject.n_servers, subject.n_stations)]
+        else:
+            self._copies = min(_COPIES_OF_A_LINE, copies)
+            pool_size = max(min(steps // _STEPS_FOR_A_LINE, _MOST_LINES), len(families))
+            sizes = [(shape.servers, len(shape.buffers) + 1) for shape in map(family_shape, families)]
+            width = max(servers + 2 * stations for servers, stations in sizes)  # enough for any state
         self._lines_at_once = copies // self._copies
-        size = max(min(steps // _STEPS_FOR_A_LINE, _MOST_LINES), len(families)) if families else 1
-        self._seeds = random.integers(2**62, size=size).tolist()
-        self._families: list[Family] = [
-            families[place % len(families)] for place in range(size * bool(families))
-        ]
-        # The lines of one rollout must have the same numbers of servers and of stations.
-        sizes = [(shape.servers, len(shape.buffers)) for shape in map(family_shape, self._families)]
-        self._sizes = np.array(sizes or [(0, 0)])
-        width = layout_of(subject).width if isinstance(subject, Line) else (self._sizes @ [1, 2]).max() + 1
-        self._states = np.full((size, self._copies * width), -1, np.int32)
+        # Each place in the pool has a line's seed, its size, and the states of its copies.
+        self._seeds = random.integers(2**62, size=pool_size).tolist()
+        self._sizes = np.resize(sizes, (pool_size, 2))
+        self._states = np.full((pool_size, self._copies * width), -1, np.int32)
         self._known: dict[int, KnownLine] = {}
         self._chosen: list[int] = []
 
     def choose_lines(self) -> list[KnownLine]:
+        """The lines of one rollout have the same numbers of servers and of stations, so they form a batch."""
         size = self._sizes[self._random.integers(len(self._sizes))]
         alike = np.flatnonzero((self._sizes == size).all(axis=1))
         self._chosen = self._random.choice(alike, self._lines_at_once).tolist()
@@ -102,9 +104,8 @@ class MarkovRollouts:
             if isinstance(line := self._subject, Line):
                 self._known[place] = known_line(line, line, self._reward, self._costs)
             else:
-                self._known[place] = known_line_of_a_family(
-                    self._families[place].draw(self._seeds[place]), self._reward
-                )
+                family = self._families[place % len(self._families)]
+                self._known[place] = known_line_of_a_family(family.draw(self._seeds[place]), self._reward)
         return self._known[place]
 
     def _states_of(self, place: int) -> Array:

@@ -8,6 +8,9 @@ The value is a linear term plus a sum of small networks, one for each station j:
 The features x are those of each station, and then those of each pair of a server and a station.
 """
 
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -16,6 +19,7 @@ import numpy as np
 from tandem_env._dynamics import LineRecord, LineState, held_jobs, is_down, position_of
 from tandem_env._support import Array, allocating, compilable
 
+_LOCK = threading.RLock()
 STATION_FEATURES = 10
 JOB_AGE = STATION_FEATURES - 1
 # The features of a pair. A state has only the first, and an afterstate has all.
@@ -146,9 +150,14 @@ def _rectify(layer: Array, bias: Array) -> None:
             layer[row, unit] = max(layer[row, unit] + bias[unit], np.float32(0))
 
 
-def one_blas_thread() -> Any:
-    """A context for `fill_values`. Its products are small, so more threads would only wait for each other."""
-    return _blas().limit(limits=1, user_api="blas")
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """A context for `fill_values`. Its products are small, so more threads would only wait for each other.
+
+    Callers take turns, because the limit is the whole process's, and so is a rule's working memory.
+    """
+    with _LOCK, _blas().limit(limits=1, user_api="blas"):
+        yield
 
 
 @cache

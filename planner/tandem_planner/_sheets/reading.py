@@ -56,48 +56,20 @@ def reading_of(sheet: Sheet, delimiter: str, options: ReadingOptions, changes: M
     speeds = [each for row in sheet.cells for cell in row for each in (cell, *cell.repeats)]
     _check_cells(sheet, speeds)
     meaning = meaning_of(sheet, options, bool(delimiter))
-    uses_standards = meaning.kind in ("percent", "level")
-    extras = {role: row for role, row in sheet.by_station.items() if role != "standard" or uses_standards}
-    notes = [
-        *sheet.notes,
-        *(
-            f"left out {row[0]}: the cells are {meaning.kind}s"
-            for role, row in sheet.by_station.items()
-            if role not in extras
-        ),
-    ]
+    extras, notes = dict(sheet.by_station), list(sheet.notes)
+    if "standard" in extras and meaning.kind not in ("percent", "level"):
+        notes.append(f"left out {extras.pop('standard')[0]}: the cells are {meaning.kind}s")
     used = [*speeds, *(cell for label, *row in extras.values() for cell in row if cell != label)]
-    for cell in used:
-        if is_word(cell) and cell.text.casefold() != "never":
-            raise ValueError(
-                f"{cell} is not a number; write it like 9.5, 0:45, 12 s or 85%, with no thousands mark"
-            )
-    values = Values(
-        numbers({cell: quantity(cell).digits for cell in used if quantity(cell).is_value}, delimiter),
-        meaning,
-        options,
-    )
+    values = Values(_numbers_in(used, delimiter), meaning, options)
+
     arguments: dict[str, Any] = {"rates": values.rates(sheet), "unit": meaning.wanted}
     is_as_released = (
         bool(delimiter) and not (sheet.notes or sheet.is_turned) and (options.times or meaning.kind == "rate")
     )
     for kind, cells in (("station", sheet.stations), ("server", sheet.workers)):
         arguments[f"{kind}_names"] = _names(cells, kind, is_as_released) if cells else None
-    for role, (label, *row) in extras.items():
-        if role == "buffer":
-            arguments["buffers"] = values.buffers(label, row)
-        elif role == "teamwork":
-            arguments[role] = values.shares(row)
-        elif role == "machines":
-            arguments[role] = values.counts(row)
-        elif role == "automatic":
-            arguments[role] = values.automatic_rates(label, row)
-        elif role == "uptime":
-            arguments[role] = values.uptimes(label, row, extras.get("repair_time"))
-        elif role != "standard":
-            arguments[role] = [
-                FRICTION_DEFAULTS[role] if time is None else time for time in values.times(role, label, row)
-            ]
+    arguments |= {**_station_arguments(extras, values), **changes}
+
     typed = [
         [_typed(cell, meaning.kind, unit) for cell, unit in zip(row, meaning.units, strict=True)]
         for row in sheet.cells
@@ -109,33 +81,47 @@ def reading_of(sheet: Sheet, delimiter: str, options: ReadingOptions, changes: M
         ]
         for role, (label, *row) in extras.items()
     }
-    if "uptime" in arguments and "repair_time" in arguments:  # a station that is always up has no repairs
-        for k, cell in enumerate(extras["uptime"][1:]):
-            if arguments["uptime"][k] is None and quantity(cell).is_value:
-                arguments["repair_time"][k] = None
-    given = extras["teamwork"][1:] if "teamwork" in extras else []
-    assumed = [k >= len(given) or not quantity(given[k]).is_value for k in range(len(typed[0]))]
-    arguments |= changes
     if loaded := [] if "automatic" in changes else loaded_by_hand(arguments):
         arguments = with_running_steps(arguments, loaded)
         typed = [with_steps(row, loaded, "") for row in typed]
         by_station = {role: steps_of(role, row, loaded, "") for role, row in by_station.items()}
-        assumed = with_steps(assumed, loaded, False)
-        notes += [
-            f"{arguments['station_names'][j + k]} is loaded by hand and then runs alone"
-            for k, j in enumerate(loaded)
-        ]
-    stations = [j for j, is_assumed in enumerate(assumed) if is_assumed]
-    return Reading(
-        line_from(arguments, {}),
-        _READ_AS[meaning.kind],
-        notes,
-        typed,
-        by_station,
-        "",
-        sheet.unproven,
-        stations,
-    )
+        names = arguments["station_names"]
+        notes += [f"{names[j + k]} is loaded by hand and then runs alone" for k, j in enumerate(loaded)]
+    line = line_from(arguments, {})
+    assumed = [j for j, text in enumerate(by_station.get("teamwork", [""] * line.n_stations)) if not text]
+    return Reading(line, _READ_AS[meaning.kind], notes, typed, by_station, "", sheet.unproven, assumed)
+
+
+def _numbers_in(cells: Row, delimiter: str) -> dict[Cell, float]:
+    for cell in cells:
+        if is_word(cell) and cell.text.casefold() != "never":
+            raise ValueError(
+                f"{cell} is not a number; write it like 9.5, 0:45, 12 s or 85%, with no thousands mark"
+            )
+    return numbers({cell: quantity(cell).digits for cell in cells if quantity(cell).is_value}, delimiter)
+
+
+def _station_arguments(rows: Mapping[str, Row], values: Values) -> dict[str, Any]:
+    arguments: dict[str, Any] = {}
+    for role, (label, *row) in rows.items():
+        if role == "buffer":
+            arguments["buffers"] = values.buffers(label, row)
+        elif role == "teamwork":
+            arguments[role] = values.shares(row)
+        elif role == "machines":
+            arguments[role] = values.counts(row)
+        elif role == "automatic":
+            arguments[role] = values.automatic_rates(label, row)
+        elif role == "uptime":
+            arguments[role] = values.uptimes(label, row, rows.get("repair_time"))
+        elif role != "standard":
+            arguments[role] = [
+                FRICTION_DEFAULTS[role] if time is None else time for time in values.times(role, label, row)
+            ]
+    for j, cell in enumerate(rows["uptime"][1:] if {"uptime", "repair_time"} <= set(rows) else ()):
+        if arguments["uptime"][j] is None and quantity(cell).is_value:  # it is up all the time
+            arguments["repair_time"][j] = None
+    return arguments
 
 
 def line_from(arguments: dict[str, Any], changes: Mapping[str, Any]) -> Line:
