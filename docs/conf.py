@@ -7,8 +7,12 @@ from importlib import metadata
 from sphinx.util import logging
 
 project, release = "tandem-flex", metadata.version("tandem-flex")
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_title, html_show_copyright = "furo", "tandem-flex", False
+myst_enable_extensions = ["dollarmath"]
+# The tutorial notebook is stored without outputs, and runs in every build.
+nb_execution_mode, nb_execution_raise_on_error, nb_execution_timeout = "force", True, 600
+nb_execution_in_temp = True
 default_role, myst_heading_anchors = "code", 3
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_inherit_docstrings = False

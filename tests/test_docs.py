@@ -15,7 +15,7 @@ import tandem_env
 import tandem_planner
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")), ROOT / "CONTRIBUTING.md"]
 
 
 def blocks(page, language):
@@ -48,7 +48,7 @@ def test_the_readmes_example_comes_near_the_optimum(capsys):
 
 
 def test_the_rl_zoo_recipe(checkout):
-    (command,) = (block for block in blocks(ROOT / "docs/recipes.md", "sh") if "rl_zoo3" in block)
+    (command,) = (block for block in blocks(ROOT / "docs/guides/recipes.md", "sh") if "rl_zoo3" in block)
     arguments = shlex.split(command.replace("\\\n", ""))[1:]
     subprocess.run([sys.executable, *arguments, "--n-timesteps", "30000"], check=True, capture_output=True)
     # In a process of its own: loading the model imports RL Zoo, which patches Gymnasium.
@@ -81,7 +81,7 @@ def test_the_recipes_learn(script, least, tmp_path):
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
+        for target in re.findall(r"\]\((?!https:)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
 
 

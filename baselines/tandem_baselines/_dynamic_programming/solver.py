@@ -90,6 +90,14 @@ def solve(
 ) -> Solution:
     """Find the policy with the highest long-run throughput, or the least cost, for exponential times.
 
+    Memory grows with the states times the events. Elimination needs more, and is never tried beyond 1.5 GB of
+    factors. From 262,144 states all cores are used, or `OMP_NUM_THREADS`, or one inside a sweep. No digit of
+    a result depends on that. The threads end with the call, so it is safe to fork.
+
+    The slow case is a line that stays balanced whatever its servers do, and has more than one very long
+    buffer. For three equal dedicated stations, the work grows with the cube of the buffers' size. Much beyond
+    1,000 places, or with more stations, only the far slower value iteration is left.
+
     Args:
         line: the line, with at most 10 million states.
         tolerance: the widest gap between the bounds, as a fraction of the optimum.

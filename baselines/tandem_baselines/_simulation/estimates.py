@@ -91,6 +91,21 @@ def simulate(
 ) -> Simulation:
     """Estimate a policy's long-run throughput by discrete-event simulation.
 
+    The estimate is the jobs of 20 independent replications over all their time, with Student's 95% interval.
+    It is never above the allocation LP's bound. If the buffers were still filling after the warm-up, the
+    interval widens by the jobs that piled up.
+
+    More than `jobs` are counted if the interval needs it, up to ten million completions. It needs 300
+    breakdowns of each station, and more jobs for very erratic work. A breakdown that is rarer than that is
+    met more often, with shorter repairs. Its time down is left out, and the exact share is put in. The
+    interval then widens by the most that buffers could save, which is the line's jobs once for each
+    breakdown.
+
+    A line of up to 100,000 states runs from a table. On a larger one the heuristics, plans and cards run
+    compiled. Other policies are asked through Python, which is far slower. For those, each replication splits
+    after its warm-up into as many as eight branches, so that one call serves 160 states. On a huge line, a
+    run that finishes no job in 100,000 events is taken to have stalled, with a caveat.
+
     Args:
         line: the line, of any size.
         policy: anything that `evaluate` takes, or an agent that was trained on `TandemFlexEvents-v0`.

@@ -13,7 +13,7 @@ _ROWS = (
     ["# move time: to walk there and set up. Leave the whole row empty if it does not matter."],
     ["# uptime and repair time: between breakdowns and to repair. Leave both empty if it never breaks."],
     ["# machines: how many jobs the station holds at once. Empty is one."],
-    ["# machine time: for a station that needs nobody (an oven). Leave its workers' cells empty."],
+    ["# machine time: how long a machine runs alone. Workers' figures at that station are for loading it."],
     ["worker", "Cut", "Sew", "Press", "Pack"],
     ["Worker A", 14, 9.5, "", ""],
     ["Worker B", "", 11, 12.5, 8],
