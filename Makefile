@@ -3,11 +3,16 @@ BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint constraints.txt
 CORE_TESTS := tests/env tests/baselines/dynamic_programming tests/baselines/policy_evaluation \
 	tests/baselines/simulation tests/test_release.py::test_seeded_paths_are_those_of_every_release
+QUICK_TESTS := tests/env/model tests/env/envs tests/baselines/dynamic_programming \
+	tests/baselines/policy_evaluation tests/planner/sheets
 
-.PHONY: demo test stock-numba bounds lint docs wheel oldest speed
+.PHONY: demo quick test stock-numba bounds lint docs wheel oldest speed
 
 demo: .venv/.agents
 	$(BIN)/tandemflex demo solo
+
+quick: .venv/.dev
+	$(BIN)/pytest --numprocesses 2 $(QUICK_TESTS)
 
 test: .venv/.dev
 	$(BIN)/pytest --numprocesses 2

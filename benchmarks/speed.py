@@ -1,7 +1,7 @@
 """Time tandem-flex and its peers in one run, and check that their answers agree.
 
 python benchmarks/speed.py [solve floors queues machines step vector events rollouts simulate plant finishing
-                            release values compile scale hard command reproduce]
+                            values compile scale hard command reproduce]
 """
 
 import os
@@ -17,14 +17,12 @@ def main() -> None:
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     with tempfile.TemporaryDirectory() as cache:
         os.environ["NUMBA_CACHE_DIR"] = cache
-        import beside_release
         import environments
         import simulators
         import solvers
         import whole_processes
 
         sections = solvers.SECTIONS | environments.SECTIONS | simulators.SECTIONS | whole_processes.SECTIONS
-        sections["release"] = lambda: beside_release.compared([])
         chosen = sys.argv[1:] or list(sections)
         if unknown := set(chosen) - set(sections):
             sys.exit(f"unknown section {unknown.pop()}; choose from {', '.join(sections)}")

@@ -1,7 +1,4 @@
-"""Each section runs fresh processes on all cores, for start-up time and peak memory. Unix only.
-
-The peer is the last release, which is taken from the repository's history.
-"""
+"""Each section runs fresh processes on all cores, for start-up time and peak memory. Unix only."""
 
 import json
 import subprocess
@@ -37,9 +34,9 @@ print(json.dumps([line.n_states, best.throughput, throughput, *times, peak]))
 """
 
 
-def _run(*arguments: str, release: bool = False, cache: str = "") -> tuple[float, str]:
+def _run(*arguments: str, cache: str = "") -> tuple[float, str]:
     """Seconds and output."""
-    environment = environment_for(release) | ({"NUMBA_CACHE_DIR": cache} if cache else {})
+    environment = environment_for(release=False) | ({"NUMBA_CACHE_DIR": cache} if cache else {})
     environment.pop("OMP_NUM_THREADS", None)
     # Through a small launcher: on Linux a child starts with its parent's peak memory.
     launcher = (
@@ -52,55 +49,35 @@ def _run(*arguments: str, release: bool = False, cache: str = "") -> tuple[float
     return float(seconds), output
 
 
-def _beside_release(work: str, *arguments: str, repeats: int = 1) -> list[str]:
-    times = [[_run(*arguments, release=old)[0] for old in (False, True)] for _ in range(repeats)]
-    us, them = map(min, zip(*times, strict=True))
-    return [work, f"{us:.3g} s", f"last release {them:.3g} s", f"{them / us:.1f}x"]
+def _timed_process(work: str, *arguments: str, repeats: int = 1) -> list[str]:
+    return [work, f"{min(_run(*arguments)[0] for _ in range(repeats)):.3g} s"]
 
 
 def compilation() -> Rows:
     """What a first run takes, less what the next one takes."""
 
-    def compiling(arguments: list[str], release: bool) -> float:
+    def compiling(arguments: list[str]) -> float:
         with tempfile.TemporaryDirectory() as cache:
-            first, second = (_run(*arguments, release=release, cache=cache)[0] for _ in "12")
+            first, second = (_run(*arguments, cache=cache)[0] for _ in "12")
         return first - second
 
     imports = "from tandem_baselines import plan, solve; from tandem_env import preset; "
     for work, repeats in (("solve(preset('paper'))", 3), ("plan(preset('shop'))", 1)):
-        times = [
-            [compiling(["-c", imports + work], release) for release in (False, True)] for _ in range(repeats)
-        ]
-        us, them = map(median, zip(*times, strict=True))
-        yield [
-            f"compiling for `{work}`",
-            f"{us:.3g} s",
-            f"last release {them:.3g} s",
-            f"{them / us:.1f}x",
-        ]
+        seconds = median(compiling(["-c", imports + work]) for _ in range(repeats))
+        yield [f"compiling for `{work}`", f"{seconds:.3g} s"]
 
 
 def command() -> Rows:
-    yield _beside_release("`tandemflex solve`, whole process", "-m", "tandemflex", "solve", repeats=5)
+    yield _timed_process("`tandemflex solve`, whole process", "-m", "tandemflex", "solve", repeats=5)
 
 
 def _solved(label: str, line: str, repeats: int = 1) -> Rows:
-    def cost(seconds: float, peak: float) -> str:
-        return f"{seconds:.3g} s, {peak / (1e6 if sys.platform == 'darwin' else 1e3):,.0f} MB"
-
-    script = _SOLVE.format(line=line)
-    turns = [
-        [json.loads(_run("-c", script, release=old)[1]) for old in (False, True)] for _ in range(repeats)
-    ]
-    ours, theirs = ([min(column) for column in zip(*own, strict=True)] for own in zip(*turns, strict=True))
-    states, optimum, evaluated, solving, evaluating, peak = ours
-    _, old_optimum, _, old_solving, old_evaluating, old_peak = theirs
+    turns = [json.loads(_run("-c", _SOLVE.format(line=line))[1]) for _ in range(repeats)]
+    states, optimum, evaluated, solving, evaluating, peak = map(min, zip(*turns, strict=True))
     agree(evaluated / optimum, 1, 1e-8, "solve and evaluate")
-    agree(old_optimum / optimum, 1, 1e-8, "solve and the last release")
-    then = f"last release {cost(old_solving, old_peak)}", f"{old_solving / solving:.2f}x"
-    yield [f"`solve`, {label}, {states:,} states", cost(solving, peak), *then]
-    then = f"last release {old_evaluating:.3g} s", f"{old_evaluating / evaluating:.2f}x"
-    yield ["`evaluate` of its policy", f"{evaluating:.3g} s", *then]
+    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
+    yield [f"`solve`, {label}, {states:,} states", f"{solving:.3g} s, {megabytes:,.0f} MB"]
+    yield ["`evaluate` of its policy", f"{evaluating:.3g} s"]
 
 
 def scale() -> Rows:
@@ -117,9 +94,8 @@ def hard() -> Rows:
 
 def reproduce() -> Rows:
     everything = "-m", "tandemflex", "reproduce", "all", "--json"
-    for release in (False, True):
-        _run(*everything, "--samples", "2", release=release)  # compiles
-    yield _beside_release("`reproduce all --full`", *everything, "--full")
+    _run(*everything, "--samples", "2")  # compiles
+    yield _timed_process("`reproduce all --full`", *everything, "--full")
 
 
 SECTIONS: dict[str, Callable[[], Rows]] = {
