@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from pathlib import Path
 from statistics import median
 
 from timing import Rows, agree, environment_for
@@ -69,6 +70,8 @@ def compilation() -> Rows:
 
 def command() -> Rows:
     yield _timed_process("`tandemflex solve`, whole process", "-m", "tandemflex", "solve", repeats=5)
+    planning = "-m", "tandemflex", "plan", str(Path(__file__).parents[1] / "examples/cell.csv")
+    yield _timed_process("`tandemflex plan examples/cell.csv`", *planning, repeats=2)
 
 
 def _solved(label: str, line: str, repeats: int = 1) -> Rows:

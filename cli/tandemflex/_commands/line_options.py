@@ -167,6 +167,8 @@ class LineOptions:
         changes = (
             {} if self.buffers is None else {"buffers": one_or_list(parse_numbers(self.buffers, "--buffers"))}
         )
+        if self.same_machine is not None:
+            changes["same_machine"] = one_or_list(parse_numbers(self.same_machine, "--same-machine"))
         if self.automatic is not None:
             bare = re.sub(rf"(?<=[\d.]) ?/? ?{TIME_UNIT}\b", "", self.automatic)
             changes["automatic"] = one_or_list(parse_numbers(bare, "--automatic", None))

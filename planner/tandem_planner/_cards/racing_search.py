@@ -56,12 +56,18 @@ class RacingSearch(CardSearch):
         return super().best_cards(lambda _: tick(min(self._simulator.events / self._budget, 1)))
 
     def restarted(self, starts: list[list[Card]]) -> list[Card]:
-        """The best of some cards from a line that differs a little, and of this line's own first cards."""
+        """Begin with the best of some cards from a line that differs a little."""
         self._simulator.settle(Cards(self._line, starts[0]), self._jobs, (0,))
-        own = sorted(
-            filter(self._is_safe, self._initial_cards()), key=lambda cards: -self._throughput(cards, 0)
-        )
-        contenders = [*filter(self._is_safe, starts), own[0]]
+        return self._best_of([starts[0], *filter(self._is_safe, starts[1:])])
+
+    def or_first_cards(self, cards: list[Card]) -> list[Card]:
+        """These cards, unless the best of those that a whole search starts from do better."""
+        safe = filter(self._is_safe, self._initial_cards())
+        return self._best_of([cards, max(safe, key=lambda own: self._throughput(own, 0))])
+
+    def _best_of(self, contenders: list[list[Card]]) -> list[Card]:
+        if len(contenders) == 1:
+            return contenders[0]
         return max(contenders, key=lambda cards: self._throughput(cards, _STAGES - 1))
 
     def improved(self, cards: list[Card]) -> list[Card]:

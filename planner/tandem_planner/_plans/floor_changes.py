@@ -1,8 +1,9 @@
 """What one change adds to a floor plan: more speed, a skill, a buffer place or a machine.
 
-1. Each changed line takes the plan's cards, or its own first cards if those do better.
+1. Each changed line takes the plan's cards.
 2. Short runs rank the changes, and the best few of each kind go on.
-3. A short search adapts the cards to each of those. The unchanged line gets the same search.
+3. A short search adapts the cards to each of those. It starts from simple cards instead if they do better.
+   The unchanged line gets such a search too.
 4. All are replicated on the same new random numbers. A gain's interval is from the paired differences.
 
 More speed is measured at every station, since the bottleneck is where it adds most.
@@ -61,7 +62,7 @@ class _Trial:
         )
 
     def adapt(self) -> None:
-        self._cards = self._search.improved(self._cards)
+        self._cards = self._search.improved(self._search.or_first_cards(self._cards))
 
     def replications(self) -> Array:
         return self._search.replications(self._cards, range(_REPLICATIONS), self._jobs)

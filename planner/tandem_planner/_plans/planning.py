@@ -82,6 +82,10 @@ class Planned(NamedTuple):
 def plan(line: Line, seed: int = 0, *, method: str = "auto", progress: Progress | None = None) -> Plan:
     """Find the best policy that can be found under exponential service times, and a card for each worker.
 
+    The approximate method fits a linear value function. Its basis has tables over neighbouring counts, and
+    products of counts, positions and flags. It takes ten rounds of least-squares temporal differences, and a
+    simulation guards each step.
+
     Args:
         line: the line, of any size.
         seed: decides the plan.

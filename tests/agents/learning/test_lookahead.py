@@ -133,7 +133,7 @@ def test_it_learns_to_idle_under_costs():
 
 
 def test_it_beats_stay_without_preemption():
-    agent = train(SMALL, "lookahead", steps=200_000, **STEADY)
+    agent = train(SMALL, "lookahead", steps=300_000, copies=32, **STEADY)
     baseline = simulate(SMALL, stay_policy(SMALL), jobs=20_000, **STEADY)
     assert simulate(SMALL, agent, jobs=20_000, **STEADY).interval[0] > baseline.interval[1]
     with pytest.raises(ValueError, match="no exact value"):

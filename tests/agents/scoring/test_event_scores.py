@@ -101,7 +101,7 @@ def test_our_learner_beats_stay_and_records_its_conditions(tmp_path):
     ("subject", "more"), [(CELL, {"algo": "tabular"}), (CELL, {"layers": 1}), (Family(), {})]
 )
 def test_what_needs_ticks_is_refused(subject, more):
-    with pytest.raises(ValueError, match="train maskable_ppo on one line"):
+    with pytest.raises(ValueError, match="maskable_ppo on one line"):
         train(subject, preempt=False, **more)
 
 

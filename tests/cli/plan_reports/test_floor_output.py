@@ -110,3 +110,16 @@ def test_the_page_names_a_doubtful_worker(command):
     Path("cell.csv").write_text(SHEET.replace("Worker,", ",").replace("\nA,", "\nZork,"))
     command("plan cell.csv --out plan.html")
     assert "read as workers: Zork" in Path("plan.html").read_text()
+
+
+def test_a_machine_that_is_loaded_and_then_runs_alone(command):
+    flags = "--rates 180,0 --buffers 2 --automatic=-,80 --same-machine 0,1"
+    assert command(f"solve {flags} --json")["throughput"] == pytest.approx(3600 / 65)
+    Path("press.csv").write_text(
+        "Seconds per piece\nWorker,Cut,Press\nA,10,\nB,,20\nMachine time (s),,45\nbuffer,,1"
+    )
+    out = command("plan press.csv --cv 0 --out plan.html")
+    assert "Press is loaded by hand and then runs alone" in out
+    assert "makes 55.38 jobs per hour" in out
+    assert re.search(r"One more machine at Press +\+100.0%", out)
+    assert "Press (running)" in Path("plan.html").read_text()
