@@ -6,7 +6,7 @@ from functools import cache, lru_cache, partial
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from tandem_env._dynamics import count_held, count_loaded, count_waiting
+from tandem_env._dynamics import count_loaded, count_waiting
 from tandem_env._model import Line, record_of
 from tandem_env._rendering.naming import font_for, labels, name_key
 from tandem_env._rendering.scene import Scene
@@ -18,6 +18,7 @@ _FILL = {
     "working": "#d5f0dc",
     "automatic": "#dbeafe",
     "unattended": "#ffffff",
+    "in use": "#dbeafe",
     "blocked": "#fcdccb",
     "starved": "#e9ecf0",
     "down": "#7f1d1d",
@@ -104,9 +105,7 @@ def _draw_machines(scene: Scene, canvas: "_Canvas", station: int, middle: int, t
     """A square for each: blue with a job to work on, and orange with a finished one."""
     count = scene.line.machines[station]
     edge = "white" if scene.status(station) == "down" else None
-    colours = [_JOB] * scene.blocking_count(count_loaded, station) + [_HELD] * scene.blocking_count(
-        count_held, station
-    )
+    colours = [_JOB] * scene.blocking_count(count_loaded, station) + [_HELD] * scene.finished_jobs(station)
     rows = math.ceil(math.sqrt(count / 4))
     columns, step = math.ceil(count / rows), 24 // rows
     for machine in range(count if count > 1 else len(colours)):
@@ -128,7 +127,8 @@ def _draw_buffer(scene: Scene, canvas: "_Canvas", station: int, x: int, y: int) 
     waiting = scene.blocking_count(count_waiting, station)
     middle = x + _GAP // 2
     canvas.label(middle, y + 15, "\N{RIGHTWARDS ARROW}", _GAP, _FAINT)
-    canvas.label(middle, y + 72, f"{waiting}/{size}" if size else "no buffer", _GAP - 4)
+    without_places = "next step" if scene.line.same_machine[station] else "no buffer"
+    canvas.label(middle, y + 72, f"{waiting}/{size}" if size else without_places, _GAP - 4)
     if size > _SLOTS:
         canvas.box(x + 8, y + 33, _GAP - 16, 14, "white", _FAINT)
         filled = (_GAP - 16) * waiting // size

@@ -33,13 +33,15 @@ class Scene:
         width = max(map(len, self.line.station_names))
         rows = []
         for station, name in enumerate(self.line.station_names):
-            if station:
+            if self.line.same_machine[station]:
+                rows.append("  | same machine")
+            elif station:
                 waiting = self.blocking_count(count_waiting, station)
                 rows.append(f"  | buffer {waiting}/{self.line.buffers[station - 1]}")
             servers = ", ".join(map(self._in_words, self.servers(station + 1)))
             if (machines := self.line.machines[station]) > 1:
                 loaded = self.blocking_count(count_loaded, station)
-                held = self.blocking_count(count_held, station)
+                held = self.finished_jobs(station)
                 servers = f"({machines} machines: {loaded} loaded, {held} blocked) {servers}"
             rows.append(f"[{name:<{width}}] {self.status(station):<10} {servers}".rstrip())
         return "\n".join([*rows, self.summary()]) + "\n"
@@ -63,11 +65,20 @@ class Scene:
         """Apply one of the functions of `blocking.py` to a station."""
         return rule(record_of(self.line).stations, self._current.state, station)
 
+    def finished_jobs(self, station: int) -> int:
+        """The finished jobs that wait on a station's machines. Those at a further step are shown there."""
+        return 0 if self._has_further_step(station) else self.blocking_count(count_held, station)
+
+    def _has_further_step(self, station: int) -> bool:
+        return any(self.line.same_machine[station + 1 : station + 2])
+
     def status(self, station: int) -> str:
         if is_down(record_of(self.line).stations[station], self._current.state):
             return "down"
         if not self._current.operating[station]:
-            return "blocked" if self.blocking_count(is_blocked, station) else "starved"
+            if not self.blocking_count(is_blocked, station):
+                return "starved"
+            return "in use" if self._has_further_step(station) else "blocked"
         if self.line.automatic[station]:
             return "automatic"
         return "working" if any(map(self.works, self.servers(station + 1))) else "unattended"

@@ -130,3 +130,12 @@ def test_bad_input(changes, words):
 def test_a_family_cannot_show_it():
     with pytest.raises(ValueError, match="train on this line alone"):
         Family.of([one_worker(1)])
+
+
+def test_a_running_job_is_shown_once():
+    env = gym.make("TandemFlex-v0", line=one_worker(2), render_mode="ansi")
+    env.reset(options={"state": (2,)})
+    first, between, second, _ = env.render().splitlines()
+    assert "in use     (2 machines: 0 loaded, 0 blocked)" in first
+    assert between == "  | same machine"
+    assert "automatic  (2 machines: 2 loaded, 0 blocked)" in second
