@@ -166,7 +166,7 @@ class AfterstateRollouts:
 
     def _orders(self, weights: LineWeights, exploration: float) -> Orders:
         rules, observed = self._batch.rules, self._batch.episodes.observed
-        chances, draws = self._random.random((2, self._batch.copies))
+        exploration_draws, draws = self._random.random((2, self._batch.copies))
         tasks = observed.features[:, rules.service_column :]
         return give_orders(
             self._known.lookahead.line,
@@ -175,5 +175,5 @@ class AfterstateRollouts:
             observed.states,
             observed.operating,
             tasks,
-            np.where(chances < exploration, draws, -1.0),
+            np.where(exploration_draws < exploration, draws, -1.0),
         )

@@ -84,8 +84,9 @@ def brief(
 
 def _without_teamwork(searched: SearchedFloor, stations: Sequence[int], seed: int) -> Estimate | None:
     plan = searched.plan
+    manual = [j for j in stations if not plan.line.automatic[j]]  # elsewhere teamwork plays no part
     alone = plan.line.replace(
-        teamwork=[0 if j in stations else own for j, own in enumerate(plan.line.teamwork)]
+        teamwork=[0 if j in manual else own for j, own in enumerate(plan.line.teamwork)]
     )
     if alone == plan.line:
         return None

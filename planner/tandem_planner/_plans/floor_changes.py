@@ -24,10 +24,8 @@ from tandem_planner._plans.floor_plans import SearchedFloor, floor_conditions
 from tandem_planner._plans.upgrades import SHORTLIST, Estimate, Upgrade
 
 SPEED_UP = 0.1
-_EFFORT_FOR_CREW_CHANGES, _EFFORT_FOR_OTHERS = (
-    0.15,
-    0.06,
-)  # of a whole plan's; a skill or a machine shifts most work
+# As parts of a whole plan's effort. A skill or a machine shifts the most work, so it gets more.
+_EFFORT_FOR_CREW_CHANGES, _EFFORT_FOR_OTHERS = 0.15, 0.06
 _REPLICATIONS, _COMPLETIONS = 10, 12_000  # in one replication
 
 
