@@ -82,7 +82,7 @@ def finishing(completions: int = 500_000) -> Rows:
         works = partial(run, preempt=False), run
         us, them = (completions / seconds / 1e6 for seconds in best_times(*works))
         work = f"`simulate(preempt=False)`, `{name}`, `stay`"
-        yield [work, f"{us:.3g}M completions/s", f"with pre-emption {them:.3g}M", f"{us / them:.2f}x"]
+        yield [work, f"{us:.3g}M completions/s", f"with preemption {them:.3g}M", f"{us / them:.2f}x"]
 
 
 SECTIONS: dict[str, Callable[[], Rows]] = {"simulate": beside_ciw, "plant": on_plant, "finishing": finishing}

@@ -10,17 +10,12 @@ from statistics import median
 
 from timing import Rows, agree, environment_for
 
-_FACTORY = [
-    [102, 65, 42, 0, 0, 0, 62, 0, 0, 0],
-    [0, 0, 63, 71, 65, 0, 0, 0, 0, 0],
-    [76, 0, 0, 0, 75, 96, 60, 0, 0, 0],
-    [0, 0, 0, 118, 0, 0, 73, 59, 129, 0],
-    [0, 0, 0, 0, 0, 0, 0, 60, 102, 135],
-]
+_FACTORY = str(Path(__file__).parent / "lines/five-by-ten.csv")
 _SOLVE = """
 import json, resource, time, numpy as np
 from tandem_env import *
 from tandem_baselines import *
+from tandem_planner import load_line
 warm = preset("long5")
 solve(warm, method="policy_iteration"), solve(warm), evaluate(preset("crew"), price_policy(preset("crew")))
 solve(Line(np.eye(3), 60)), solve(preset("crew"))
@@ -85,7 +80,7 @@ def _solved(label: str, line: str, repeats: int = 1) -> Rows:
 
 def scale() -> Rows:
     yield from _solved("4 x 8, buffers of 4", "Line(uniform(4, 8), 4)", 3)
-    yield from _solved("a factory's 5 x 10, buffers of 3", f"Line({_FACTORY}, 3)")
+    yield from _solved("a factory's 5 x 10, buffers of 3", f"load_line({_FACTORY!r})")
 
 
 def hard() -> Rows:

@@ -1,4 +1,4 @@
-# RL Zoo settings for PPO on the default line. docs/recipes.md has the command.
+# RL Zoo settings for PPO on the default line. docs/guides/recipes.md has the command.
 TandemFlex-v0:
   policy: MlpPolicy
   n_timesteps: !!float 3e5

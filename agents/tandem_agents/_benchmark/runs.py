@@ -54,11 +54,12 @@ def line_record(line: Line | Family, costs: Costs | None, conditions: Conditions
     elif not is_quick_to_solve(line) and not costs:
         made = plan(line)
         rules |= {"plan": made.policy, "cards": made.cards}
-    results = {name: _measured(line, policy, costs, conditions) for name, policy in rules.items()}
+    conditions = conditions or Conditions()
+    results = {name: measure(line, rule, conditions=conditions, costs=costs) for name, rule in rules.items()}
     if costs and not is_quick_to_solve(line):  # `reference` would simulate them all again
         basis, value = "best heuristic", min(result["cost"] for result in results.values())
     else:
-        basis, value = reference(line, conditions or Conditions(), costs)
+        basis, value = reference(line, conditions, costs)
     is_mapped = basis == "optimum" and line.n_states <= _MAX_MAPPED_STATES
     return {
         "basis": basis,
@@ -66,10 +67,6 @@ def line_record(line: Line | Family, costs: Costs | None, conditions: Conditions
         "heuristics": results,
         "map": _policy_map(line, solve(line, costs=costs).policy) if is_mapped else None,
     }
-
-
-def _measured(line: Line, policy: Policy, costs: Costs | None, conditions: Conditions | None) -> Record:
-    return measure(line, policy, conditions=conditions or Conditions(), costs=costs)
 
 
 def _family_record(family: Family) -> Record:
@@ -163,7 +160,7 @@ def run_record(
 def _on_line(line: Line, policy: Policy, costs: Costs | None, conditions: Conditions | None) -> Record:
     if policy.line != line:
         raise ValueError("the learner returned the environment of another line; make it with line=line")
-    result = _measured(line, policy, costs, conditions)
+    result = measure(line, policy, conditions=conditions or Conditions(), costs=costs)
     if result["interval"] is not None:
         return {**result, "losses": [], "map": None}
     return {**result, "losses": _largest_losses(line, policy, costs), "map": _policy_map(line, policy)}

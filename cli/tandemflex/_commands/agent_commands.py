@@ -207,7 +207,7 @@ def benchmark(
         str | None,
         Option(help="paper, floor, unseen, any-size, queues or steady: a fixed set, instead of LINE."),
     ] = None,
-    seeds: Annotated[int, Option(help="Run seeds 0 to this, less one.")] = 3,
+    seeds: Annotated[int, Option(help="How many seeds to run, counting from 0.")] = 3,
     random: Annotated[
         int | None, Option(metavar="COUNT", help="Add random lines, drawn as in the paper.")
     ] = None,
