@@ -58,6 +58,13 @@ def benchmark(
 ) -> Benchmark:
     """Train every learner on every line with every seed, and score each final policy.
 
+    Each run is saved with its settings, its seed and the libraries' versions. It is reused only if its line,
+    settings and seed match. For your own function, its code must match too, and so must the values, functions
+    and classes that it uses from your files. Within a folder, a name stands for one learner on every line and
+    seed. Using it for another is an error, which leaves the saved runs alone.
+
+    Runs take place in other processes. The exception is `jobs=1` with no learner from a file.
+
     Args:
         lines: preset names, line files, lines or families. A dict from labels to lines or families will do
             too.

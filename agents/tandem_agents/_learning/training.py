@@ -46,7 +46,12 @@ def train(
 ) -> Agent:
     """Train a reinforcement learning agent on one core.
 
-    The seed decides the run, and the caller's random streams are left as they were.
+    The seed decides the run, and the caller's random streams are left as they were. Each seed and each
+    continued run has streams of its own.
+
+    A run ends with the first whole rollout that reaches `steps`. If a callback stops it sooner, the agent's
+    `settings.steps` is the number of steps taken. If `batch_size` would leave `maskable_ppo` a minibatch of
+    one sample, the next size that does not is used.
 
     Args:
         line: a `Line`, or a `Family` for one network that serves all its lines. The lookahead learner also

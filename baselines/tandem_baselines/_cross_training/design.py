@@ -95,6 +95,9 @@ def rank_skills(
 ) -> SkillRanking:
     """Rank the ways to keep some of a line's skills, by their exact optimal throughput.
 
+    It solves the sets in falling order of their frictionless bounds, and skips those that cannot reach the
+    top. It refuses a search of over 200,000 sets, or of 2 billion states in all.
+
     Args:
         potential: the line with every skill that could be trained.
         skills: how many to keep. The default is M + N - 1, which is as many as the allocation LP ever needs.

@@ -37,6 +37,9 @@ def fixed_policy(line: Line) -> Policy:
     Owners follow `stay_policy` among their own stations. Where there are further machines, or spare servers
     who can help, others may join an owner. They then keep to that one station.
 
+    The owners come from a mixed-integer programme that minimizes the heaviest load. Its search stops after
+    300 nodes, so on a large line they may not be the best.
+
     Args:
         line: the line, of any size.
 

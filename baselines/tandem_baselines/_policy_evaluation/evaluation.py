@@ -66,6 +66,10 @@ def evaluate(
 ) -> Evaluation:
     """Evaluate a policy exactly, from the stationary distribution of its Markov chain.
 
+    If the policy's chain has several closed classes, each figure is their mean, weighted by the probability
+    of ending in each. Below full teamwork, a distribution over whole assignments differs from one for each
+    server, and each is scored as it is given.
+
     Args:
         line: the line, with at most 10 million states.
         policy: a `Policy`, an agent, or any function from a state to an assignment. A function that

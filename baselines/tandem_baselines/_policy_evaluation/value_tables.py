@@ -154,6 +154,13 @@ def value_table(
 ) -> ValueTable:
     """Compute every state's exact value, to within 1e-8, or to 11 digits for values above 1,000.
 
+    It uses the solver's sweeps, and never lists the joint actions. The error of discounted values is proved
+    by bounds. That of relative values is estimated by a last correction.
+
+    A policy whose long-run average depends on where it starts has no relative values, so give it a `gamma`.
+    If a policy has several closed classes with the same average, the values of each class may be shifted by a
+    constant of its own.
+
     Args:
         line: the line, with at most 10 million states.
         policy: anything that `evaluate` takes. By default it is the optimal policy for this `gamma`.

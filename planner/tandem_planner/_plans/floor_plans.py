@@ -55,9 +55,19 @@ def floor_plan(
 ) -> FloorPlan:
     """Find simple cards for non-preemptive service with steady service times.
 
-    The cards are the simplest within 1% of the best that a search finds. Simplifying stops once it would cost
-    a fifth of the gain over the `stay` and `fixed` heuristics. The cards are chosen and measured as by
-    `simulate` with `service="gamma"`, `move_service="deterministic"` and `preempt=False`.
+    The cards are chosen and measured as by `simulate` with `service="gamma"`, `move_service="deterministic"`
+    and `preempt=False`. The plan uses the model, so it is not a learner's result.
+
+    The search starts from eight sets of cards with no rules, and fixed posts are one of them. It visits each
+    worker in turn, and tries up to 48 changes to that worker's card on common random numbers. The best
+    changes go on to ever longer runs.
+
+    The search then simplifies. If fixed posts are within 1% of the best cards, and no worse than the `stay`
+    heuristic, they are the plan. Otherwise it drops the least useful rules. It stops once that would cost 1%,
+    or a fifth of the gain over `stay` and fixed posts. So the cards never fall below a simpler heuristic.
+
+    The form of the cards ensures that they cannot stop the line. Everyone stays while they can work. Only a
+    card's last rule depends on who is where. Every station is on somebody's list.
 
     Args:
         line: the line, of any size. If it has no move times, each walk takes a twentieth of a job's mean

@@ -84,7 +84,14 @@ def plan(line: Line, seed: int = 0, *, method: str = "auto", progress: Progress 
 
     The approximate method fits a linear value function. Its basis has tables over neighbouring counts, and
     products of counts, positions and flags. It takes ten rounds of least-squares temporal differences, and a
-    simulation guards each step.
+    simulation guards each step. Its last fitted policies then compete with the cards and the heuristics, and
+    up to 100,000 states with the generalist. The best is chosen on one set of random numbers, and reported on
+    another.
+
+    The cards come from the same local search as those of `floor_plan`. Here the value function suggests the
+    changes, since racing random ones finds worse cards under preemption. A rule that earns less than about
+    0.02% is dropped. The cards keep the line moving from every state. Up to a million states that is checked
+    state by state, and beyond that they keep to the safe form that `floor_plan` describes.
 
     Args:
         line: the line, of any size.
