@@ -9,6 +9,7 @@ from sphinx.util import logging
 project, release = "tandem-flex", metadata.version("tandem-flex")
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_title, html_show_copyright = "furo", "tandem-flex", False
+html_static_path, html_css_files = ["_static"], ["wide.css"]
 myst_enable_extensions = ["dollarmath"]
 # The tutorial notebook is stored without outputs, and runs in every build.
 nb_execution_mode, nb_execution_raise_on_error, nb_execution_timeout = "force", True, 600
