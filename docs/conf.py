@@ -17,7 +17,8 @@ nb_execution_in_temp = True
 default_role, myst_heading_anchors = "code", 3
 autodoc_default_options = {"members": True, "member-order": "bysource"}
 autodoc_inherit_docstrings = False
-autodoc_typehints, autodoc_preserve_defaults, napoleon_use_ivar = "none", True, True
+autodoc_typehints = "none"
+napoleon_use_ivar, napoleon_attr_annotations = True, False
 _PACKAGES = ("tandem_env", "tandem_baselines", "tandem_planner", "tandem_agents")
 
 
@@ -49,7 +50,7 @@ def _check_public_names(app, env):
             name, thing = f"{package.__name__}.{short}", getattr(package, short)
             has_moved = callable(thing) and thing.__module__ != package.__name__
             if name not in listed and not has_moved:
-                warn("%s is not in the API reference; add it to api.md", name)
+                warn("%s is not in the API reference; add it to its page in reference/api", name)
             for lacking in _undocumented(name, thing) if callable(thing) else ():
                 warn("%s has no docstring", lacking)
 

@@ -4,6 +4,7 @@ import dataclasses
 import doctest
 import inspect
 import re
+from functools import cached_property
 
 import pytest
 
@@ -50,3 +51,16 @@ def test_an_example_prints_what_it_says(name):
     failed, attempted = doctest.DocTestRunner().run(example)
     assert attempted > 0
     assert failed == 0
+
+
+@pytest.mark.parametrize("name", [name for name, thing in PUBLIC.items() if inspect.isclass(thing)])
+def test_a_class_docstring_has_nothing_that_the_site_would_take_for_a_type(name):
+    """The site reads `a, b: text` as the type of `b`, and a property's `a: text` as its type."""
+    attributes = inspect.getdoc(PUBLIC[name]).partition("\nAttributes:\n")[2].partition("\n\n")[0]
+    assert all(entry.isidentifier() for entry in re.findall(r"(?m)^    (\S[^:]*):", attributes))
+    properties = [
+        member
+        for key, member in vars(PUBLIC[name]).items()
+        if isinstance(member, property | cached_property) and key[0] != "_"
+    ]
+    assert not [member.__doc__ for member in properties if ": " in (member.__doc__ or "").partition("\n")[0]]

@@ -22,16 +22,21 @@ class Standing:
     """One learner or heuristic on one line.
 
     Attributes:
-        basis: what `shares` are parts of: `"optimum"`, or `"LP bound"` for a line scored by simulation. With
-            costs, a share is the least cost over the policy's. If that is unknown, the basis is the `"best
-            heuristic"`.
-        reward, masked: what a learner trained with; `None` for a heuristic, or if not stated.
-        seeds: empty for a heuristic, which has a single share.
-        intervals: for simulated shares their 95% intervals, else empty.
+        line: the line's label.
+        policy: the name of the learner or the heuristic.
+        basis: what the `shares` are fractions of. It is `"optimum"`, or `"LP bound"` for a line that is
+            simulated. With costs, a share is the least cost over the policy's. If the least cost is unknown,
+            the basis is `"best heuristic"`.
+        reward: the reward that a learner trained with. It is `None` for a heuristic, or if it was not stated.
+        masked: whether it trained under the action mask, or likewise `None`.
+        seeds: the learner's seeds. A heuristic has none, and has a single share.
+        shares: the score of each seed's final policy.
+        intervals: the 95% intervals of simulated shares. Exact shares have none.
+        median: the median of the shares.
         seconds: the longest training time, or `None`.
         worst: for a family, each seed's worst held-out line. Its `shares` are means over those lines.
         steps_to_99: for each seed, the first point of its learning curve from which it stays at 99% of the
-            optimum or more, or `None`. Empty where there is no curve or no optimum.
+            optimum or more, or `None`. It is empty where there is no curve or no optimum.
     """
 
     line: str

@@ -40,7 +40,8 @@ class Learner:
             On a line with costs, the function must have a parameter `costs`, which gets them.
             In the suite `steady`, a parameter `conditions` gets the keyword arguments of `simulate`.
         settings: passed to `train` or to your function.
-        reward, masked: what your function trains with, for the tables. Ours report their own.
+        reward: the reward that your function trains with, for the tables. Our learners report their own.
+        masked: likewise, whether it trains under the action mask.
         families: for one of `train`'s learners. It is then trained on these once for each seed, and that one
             agent is scored on every line.
     """

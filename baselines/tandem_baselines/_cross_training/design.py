@@ -51,7 +51,8 @@ class SkillRanking:
         structures: the best, best first.
         lp_choice: the structure of `critical_skills`, whatever its rank and size.
         full_throughput: the optimum with every potential skill.
-        candidates, solved: how many structures there are, and how many the LP bound did not rule out.
+        candidates: how many structures there are.
+        solved: how many of them had to be solved, because the LP bound did not rule them out.
     """
 
     structures: tuple[Structure, ...]

@@ -53,7 +53,7 @@ class ValueTable:
 
     @cached_property
     def gaps(self) -> Array:
-        """(n,), the policy's regret in each state: the optimal value less the optimal `q` of its choice.
+        """(n,), the regret in each state. That is the optimal value less the optimal `q` of the choice.
 
         `occupancy @ gaps` is the whole gap to the optimum: in `gain`, or in the start's value times 1 -
         gamma.

@@ -28,16 +28,17 @@ _EVENTS, _MOST_EVENTS = 1_000_000, 12_000_000  # to measure it
 
 @dataclass(frozen=True)
 class FloorPlan:
-    """What `floor_plan` returns. It draws on the model, so it is no learner's result.
+    """The result of `floor_plan`. It uses the model, so it is not a learner's result.
 
     Attributes:
-        line: the line that it planned for. If yours has no move times, this one has those assumed.
+        line: the line that was planned for. If yours has no move times, this one has those that were assumed.
         cards: a `Policy` for that line, with at most five lines for each worker. `str` gives their text.
-        throughput, interval: of `cards`, with a 95% interval, from random numbers that chose nothing.
-        cv: how much the work varies.
-        assumed_move_time: `None` if the line had its own.
+        throughput: that of `cards`, from random numbers that played no part in choosing them.
+        interval: its 95% confidence interval.
+        cv: the coefficient of variation of the service times.
+        assumed_move_time: the move time that was assumed, or `None` if the line had its own.
         is_fixed_posts: whether the cards only keep everyone to their own stations.
-        simulation: the run behind `throughput`, with where the time goes.
+        simulation: the run behind `throughput`, which also says where the time goes.
     """
 
     line: Line
