@@ -56,10 +56,7 @@ def line_record(line: Line | Family, costs: Costs | None, conditions: Conditions
         rules |= {"plan": made.policy, "cards": made.cards}
     conditions = conditions or Conditions()
     results = {name: measure(line, rule, conditions=conditions, costs=costs) for name, rule in rules.items()}
-    if costs and not is_quick_to_solve(line):  # `reference` would simulate them all again
-        basis, value = "best heuristic", min(result["cost"] for result in results.values())
-    else:
-        basis, value = reference(line, conditions, costs)
+    basis, value = reference(line, conditions, costs, results)
     is_mapped = basis == "optimum" and line.n_states <= _MAX_MAPPED_STATES
     return {
         "basis": basis,

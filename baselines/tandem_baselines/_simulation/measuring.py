@@ -1,5 +1,6 @@
 """The choice between exact evaluation and simulation. Every caller leaves it to this module."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -41,16 +42,24 @@ def measure(
     return figures
 
 
-def reference(line: Line, conditions: Conditions = _USUAL, costs: Costs | None = None) -> tuple[str, float]:
-    """What `measure` is compared with, and its value. The LP gives no useful bound on a cost."""
+def reference(
+    line: Line,
+    conditions: Conditions = _USUAL,
+    costs: Costs | None = None,
+    measured: Mapping[str, Mapping[str, Any]] | None = None,
+) -> tuple[str, float]:
+    """What `measure` is compared with, and its value. The LP gives no useful bound on a cost.
+
+    `measured` has the heuristics' results by name, if the caller has them already.
+    """
     if is_quick_to_solve(line) and conditions.is_markovian(line):
         return "optimum", optimum_of(solve(line, costs=costs))
     if costs:
-        results = (
-            measure(line, policy, conditions=conditions, costs=costs)
-            for policy in heuristics(line, costs=costs).values()
-        )
-        return "best heuristic", min(result["cost"] for result in results)
+        results = measured or {
+            name: measure(line, policy, conditions=conditions, costs=costs)
+            for name, policy in heuristics(line, costs=costs).items()
+        }
+        return "best heuristic", min(result["cost"] for result in results.values())
     return "LP bound", capacity(line).throughput
 
 
