@@ -21,7 +21,7 @@ from tandem_env._model import record_of
 from tandem_env._support import Array
 from tandem_planner._cards import Card, RacingSearch, with_card, with_order
 from tandem_planner._plans.floor_plans import SearchedFloor, floor_conditions
-from tandem_planner._plans.upgrades import SHORTLIST, Estimate, Upgrade
+from tandem_planner._plans.upgrades import SHORTLIST, Estimate, Upgrade, shortlists
 
 SPEED_UP = 0.1
 # As parts of a whole plan's effort. A skill or a machine shifts the most work, so it gets more.
@@ -79,11 +79,7 @@ def gains_of_changes(
         effort = _EFFORT_FOR_CREW_CHANGES if change.server or change.machine else _EFFORT_FOR_OTHERS
         trials[change] = _Trial(changed, base, _starts(changed, cards, change), seed, effort)
     ranked = sorted(trials, key=lambda change: -trials[change].rough())
-    kinds = (
-        [change for change in ranked if change.server][:SHORTLIST],
-        [change for change in ranked if not (change.server or change.machine)][:SHORTLIST],
-        [change for change in ranked if change.machine][:SHORTLIST],
-    )
+    kinds = shortlists(ranked)
     unchanged = _Trial(line, base, [cards], seed, _EFFORT_FOR_OTHERS)
     fastest = sorted(faster, key=lambda trial: -trial.rough())[:SHORTLIST]
     adapted = [unchanged, *fastest, *(trials[change] for kind in kinds for change in kind)]

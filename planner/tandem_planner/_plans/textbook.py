@@ -12,7 +12,7 @@ from tandem_env import Line
 from tandem_planner._plans.bottleneck import Bottleneck, bottleneck_of
 from tandem_planner._plans.floor_plans import STEADY_CV
 from tandem_planner._plans.planning import Plan, figures, jobs_to_report, planned, reproducible_arithmetic
-from tandem_planner._plans.upgrades import SHORTLIST, Estimate, Upgrade, best_upgrades
+from tandem_planner._plans.upgrades import Estimate, Upgrade, best_upgrades, shortlists
 
 
 class TextbookStudy(NamedTuple):
@@ -44,13 +44,14 @@ def textbook_study(
     with reproducible_arithmetic():
         upgrades = best_upgrades(line, changes, found, seed, lambda part: tick(0.7 + 0.3 * part))
         bottleneck = bottleneck_of(line, found, seed)
+    skills, places, machines = shortlists(upgrades)
     return TextbookStudy(
         found.plan,
         Estimate(*figures(line, fixed_policy(line), seed)),
         found.cards_use,
         bottleneck,
-        None if potential is None else tuple(each for each in upgrades if each.server)[:SHORTLIST],
-        tuple(each for each in upgrades if not (each.server or each.machine))[:SHORTLIST],
-        tuple(each for each in upgrades if each.machine)[:SHORTLIST],
+        None if potential is None else skills,
+        places,
+        machines,
         Estimate(steady.throughput, steady.interval),
     )

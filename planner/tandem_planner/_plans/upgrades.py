@@ -5,9 +5,9 @@ are simulated under fitted policies, which fall short of the best by amounts tha
 their intervals are wider than the sampling error, by what `benchmarks/intervals.py` finds on solvable lines.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -48,6 +48,17 @@ class Upgrade(NamedTuple):
     gain: Estimate
 
 
+_Addition = TypeVar("_Addition", Change, Upgrade)
+
+
+def shortlists(ranked: Sequence[_Addition]) -> tuple[tuple[_Addition, ...], ...]:
+    """The first few new skills, the first few buffer places, and the first few machines."""
+    skills = [each for each in ranked if each.server]
+    places = [each for each in ranked if not (each.server or each.machine)]
+    machines = [each for each in ranked if each.machine]
+    return tuple(tuple(kind[:SHORTLIST]) for kind in (skills, places, machines))
+
+
 def best_upgrades(
     line: Line, changes: Mapping[Change, Line], found: Planned, seed: int, tick: Callable[[float], None]
 ) -> list[Upgrade]:
@@ -78,10 +89,9 @@ class _SimulatedGains:
         policy = greedy_policy(line, fit.values, fit.switching_margin)
         trajectory = sample_trajectory(line, policy, fit.starts, 200_000, 20_000, [self._seed, 9])
         ranked = sorted(changes, key=lambda change: -self._rough_gain(change, changes[change], trajectory))
-        places = [change for change in ranked if not (change.server or change.machine)][:SHORTLIST]
+        skills, places, machines = shortlists(ranked)
         refits = SHORTLIST - bool(line.move_time[0])  # each takes a new fit
-        skills = [change for change in ranked if change.server][:refits]
-        return [*skills, *places, *[change for change in ranked if change.machine][: refits - 1]]
+        return [*skills[:refits], *places, *machines[: refits - 1]]
 
     def gain(self, changed: Line) -> Estimate:
         """No addition can lower the best throughput."""
