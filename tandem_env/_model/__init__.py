@@ -3,14 +3,12 @@
 from tandem_env._model.allocation import Capacity, allocate, availability, capacity
 from tandem_env._model.family import (
     Family,
-    Shape,
     Subject,
     example_line,
     families_in,
     family_fields,
     family_from,
     family_shape,
-    shape_of,
     training_lines,
     widened,
 )
@@ -47,6 +45,7 @@ from tandem_env._model.objective import (
     state_costs,
 )
 from tandem_env._model.presets import PRESETS, preset
+from tandem_env._model.shape import Shape, shape_of
 from tandem_env._model.simplex import Tableau, find_prices, new_tableau
 
 __all__ = [

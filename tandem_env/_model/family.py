@@ -4,71 +4,17 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
-from tandem_env._dynamics import Layout
 from tandem_env._model.line import FRICTION_DEFAULTS, Line, checked_line, line_fields
 from tandem_env._model.line_checks import MAX_SERVERS, MAX_STATIONS
-from tandem_env._support import as_list, is_number, pickled_part, shown, whole_number
+from tandem_env._model.shape import Shape, shape_of
+from tandem_env._support import as_list, is_number, shown, whole_number
 
 Range = float | tuple[float, float]
 _PAPERS_RATES = (0.5, 2.5)
-
-
-@pickled_part
-class Shape(NamedTuple):
-    """What the lines of a family share, and all that an agent for it needs of a line."""
-
-    servers: int
-    buffers: tuple[int, ...]
-    frictions: bool
-    moves: bool
-    machines: bool = False
-
-    @property
-    def layout(self) -> Layout:
-        """A layout for the states of all the lines. With frictions, every station has a down flag."""
-        stations = range(len(self.buffers) + 1)
-        positions = (tuple(j + 1 for j in stations),) * self.servers
-        flags, automatic = (tuple(stations) if has else () for has in (self.frictions, self.machines))
-        return Layout(self.buffers, positions if self.moves else (), flags, (), automatic)
-
-    def check(self, line: Line) -> None:
-        """Refuse a line of another shape. It may lack frictions or machines that the family has."""
-        if any(checked_line(line).same_machine):
-            raise ValueError(
-                "a family's observation cannot show steps that share a machine; train on this line alone"
-            )
-        own = shape_of(line)
-        widened = own._replace(
-            frictions=own.frictions or self.frictions, machines=own.machines or self.machines
-        )
-        if widened != self:
-            raise ValueError(
-                f"the family has {self}, but this line has {own}; give a line of the family's shape"
-            )
-
-    def __str__(self) -> str:
-        if self.moves:
-            frictions = "move times"
-        elif self.frictions:
-            frictions = "frictions but no move times"
-        else:
-            frictions = "no frictions"
-        machines = ", machines" if self.machines else ""
-        return f"{self.servers} servers, buffers {list(self.buffers)}{machines} and {frictions}"
-
-
-def shape_of(line: Line) -> Shape:
-    return Shape(
-        checked_line(line).n_servers,
-        line.buffers,
-        line.has_frictions,
-        bool(line.move_time[0]),
-        line.has_machines,
-    )
 
 
 @dataclass(frozen=True, init=False, repr=False)

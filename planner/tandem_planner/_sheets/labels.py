@@ -2,7 +2,7 @@
 
 import re
 
-from tandem_planner._cells import is_word, quantity
+from tandem_planner._cells import Cell, is_word, quantity
 from tandem_planner._sheets.grid import Row
 from tandem_planner._sheets.vocabulary import BY_STATION, is_corner, role_word
 
@@ -29,6 +29,12 @@ def column_of_names(header: Row, rows: list[Row]) -> int | None:
     numbered = [k for k, role in enumerate(roles) if role in ("id", "order")]
     best = [k for k in corner + headed if k in worded]
     return next(iter(best + headed + first + worded + corner + numbered), None)
+
+
+def label_of(row: Row, names: int | None) -> Cell:
+    """Beside a column of serial numbers, a row such as the buffers' may have its label in either."""
+    own = row[names or 0]
+    return own if own.text else next((cell for cell in row if role_word(cell.text)), own)
 
 
 def _are_names(cells: Row) -> bool:

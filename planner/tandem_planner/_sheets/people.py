@@ -3,17 +3,20 @@
 A row is a person's on evidence: its axis is headed as people, and it is like the other rows in its label, its
 place and the size of its figures. It is a measure's if it is unlike them in two of those ways, or if its
 label is written as a measure's is. A row with neither is read as a person's, with a warning.
+
+A sheet that names nobody can be given alike workers instead.
 """
 
 import re
 from collections import Counter
 from typing import NamedTuple
 
-from tandem_planner._cells import Cell
-from tandem_planner._sheets.clues import brackets_apart, clues_in
+from tandem_planner._cells import Cell, quantity
+from tandem_planner._sheets.clues import brackets_apart, clues_in, standard_unit
 from tandem_planner._sheets.grid import Row
+from tandem_planner._sheets.labels import label_of
 from tandem_planner._sheets.outliers import is_like
-from tandem_planner._sheets.vocabulary import names_a, role_word
+from tandem_planner._sheets.vocabulary import BY_STATION, names_a, role_word
 
 
 class Entry(NamedTuple):
@@ -24,8 +27,23 @@ class Entry(NamedTuple):
     is_apart: bool
 
 
-def unproven_workers(entries: list[Entry], is_headed: bool, kept: list[bool]) -> list[str]:
+def entries_of(labels: Row, figures: list[Row], other_labels: Row, is_turned: bool) -> list[Entry]:
+    """`other_labels` are those of the rows about the stations."""
+
+    def position(cell: Cell) -> int:
+        return cell.column if is_turned else cell.row
+
+    first = position(labels[0]) if labels else 0
+    breaks = [position(label) for label in other_labels if position(label) > first]
+    return [
+        Entry(label, cells, any(position(label) > own for own in breaks))
+        for label, cells in zip(labels, figures, strict=True)
+    ]
+
+
+def unproven_workers(entries: list[Entry], heading: str, kept: list[bool]) -> list[str]:
     """The labels that have no evidence of being people. A sign of a measure stops the reading."""
+    is_headed = any(role_word(part) == "worker" for part in re.split(r"[/\\|]", heading))
     unproven, signs = [], {}
     for k, entry in enumerate(entries):
         if kept[k] or not entry.label.text or names_a(brackets_apart(entry.label.text)[0]) == "worker":
@@ -55,6 +73,29 @@ def no_workers(label: Cell) -> ValueError:
         "pass --workers N for so many alike workers, or add a column for each worker, with their time or "
         f"efficiency at each operation (or if it is a worker, pass --keep {label.text!r})"
     )
+
+
+def with_alike_workers(rows: list[Row], names: int | None, count: int) -> tuple[list[Row], list[str]]:
+    """The one row of the stations' times becomes a row for each worker. Its label becomes captions."""
+    others = {*BY_STATION, "id", "order", "unmodelled"} - {"standard"}
+    timed = [
+        row
+        for row in rows
+        if role_word(label_of(row, names).text) not in others and any(quantity(cell).is_value for cell in row)
+    ]
+    if len(timed) != 1 or names is None:
+        found = ", ".join(repr(label_of(row, names).text) for row in timed[:5])
+        raise ValueError(
+            f"has {len(timed)} sets of figures ({found}), and --workers takes one, with a label; "
+            "leave the others out with --ignore, or call a machine's own 'machine time'"
+        )
+    (row,), label = timed, label_of(timed[0], names)
+    captions = [label.text, f"({standard_unit(label)})" if role_word(label.text) == "standard" else ""]
+    copies = [
+        [*row[:names], label._replace(text=f"Worker {number}"), *row[names + 1 :]]
+        for number in range(1, count + 1)
+    ]
+    return [*copies, *(other for other in rows if other is not row)], captions
 
 
 def _differences(entry: Entry, others: list[Entry]) -> list[str]:

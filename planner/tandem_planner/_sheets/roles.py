@@ -3,9 +3,8 @@
 What is plainly no worker or station is left out, with a note. What could be either stops the reading.
 """
 
-import re
 from collections.abc import Sequence
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +12,9 @@ from tandem_baselines._files import tidy
 from tandem_env._model import MAX_SERVERS
 from tandem_env._support import shown
 from tandem_planner._cells import Cell, quantity, rough_value
-from tandem_planner._sheets.clues import are_units, standard_unit
+from tandem_planner._sheets.clues import are_units
 from tandem_planner._sheets.grid import Grid, Row
-from tandem_planner._sheets.labels import column_of_names, with_header
+from tandem_planner._sheets.labels import column_of_names, label_of, with_header
 from tandem_planner._sheets.options import ReadingOptions
 from tandem_planner._sheets.orientation import (
     from_list_of_skills,
@@ -24,7 +23,7 @@ from tandem_planner._sheets.orientation import (
     turned,
 )
 from tandem_planner._sheets.outliers import doubt_about, is_like
-from tandem_planner._sheets.people import Entry, no_workers, unproven_workers
+from tandem_planner._sheets.people import entries_of, no_workers, unproven_workers, with_alike_workers
 from tandem_planner._sheets.vocabulary import BY_STATION, misspelt_role, names_a, role_word
 
 _LEFT_OUT = {
@@ -145,9 +144,10 @@ class _Reader:
     def workers_among(self, rows: list[Row], names: int | None) -> list[Row]:
         workers, strays = [], []
         if self._options.workers:
-            rows = self._with_alike_workers(rows, names)
+            rows, captions = with_alike_workers(rows, names, self._options.workers)
+            self.captions += captions
         for row in rows:
-            label = _label(row, names)
+            label = label_of(row, names)
             role = (
                 None
                 if _key(label.text) in self._kept or _is_called_sam(row, rows, names)
@@ -162,10 +162,8 @@ class _Reader:
             elif role == "unmodelled":
                 raise ValueError(
                     f"{label} is something that the model lacks: it has no scrap, rework, OEE or batches, "
-                    "and "
-                    "makes good pieces one at a time; give breakdowns as 'uptime' and 'repair time', "
-                    "and pass "
-                    f"--ignore {label.text!r} only if the figures may leave this out"
+                    "and makes good pieces one at a time; give breakdowns as 'uptime' and 'repair time', "
+                    f"and pass --ignore {label.text!r} only if the figures may leave this out"
                 )
             elif role in _LEFT_OUT:
                 self._leave_out(label, _LEFT_OUT[role])
@@ -177,9 +175,11 @@ class _Reader:
                 strays.append(label)
             else:
                 workers.append(row)
-        people = [row for row in workers if role_word(_label(row, names).text) not in ("doubtful", "station")]
+        people = [
+            row for row in workers if role_word(label_of(row, names).text) not in ("doubtful", "station")
+        ]
         if (strays or self.is_turned) and not any(quantity(cell).is_value for row in people for cell in row):
-            raise no_workers((strays or [_label(rows[-1], names)])[0])
+            raise no_workers((strays or [label_of(rows[-1], names)])[0])
         if strays:
             raise ValueError(
                 f"{strays[0]} is no worker, nor anything that the model has; if it is paid at each arrival, "
@@ -231,50 +231,16 @@ class _Reader:
         return columns, [
             row
             for k, row in enumerate(workers)
-            if self._passes(_label(row, names), by_row[k], by_row[:k] + by_row[k + 1 :], "worker")
+            if self._passes(label_of(row, names), by_row[k], by_row[:k] + by_row[k + 1 :], "worker")
         ]
 
     def check_people(self, columns: list[int], header: Row, workers: list[Row], names: int) -> None:
-        def position(cell: Cell) -> int:
-            return cell.column if self.is_turned else cell.row
-
-        labels = [_label(row, names) for row in workers]
-        first = position(labels[0]) if labels else 0
-        breaks = [position(label) for label, _ in self.by_station.values() if position(label) > first]
-        entries = [
-            Entry(label, [row[k] for k in columns], any(position(label) > own for own in breaks))
-            for label, row in zip(labels, workers, strict=True)
-        ]
-        corner = re.split(r"[/\\|]", header[names].text) if header else []
-        is_headed = any(role_word(part) == "worker" for part in corner)
-        self.unproven = unproven_workers(entries, is_headed, [_key(own.text) in self._kept for own in labels])
-
-    def _with_alike_workers(self, rows: list[Row], names: int | None) -> list[Row]:
-        """The one row of the stations' times becomes a row for each worker."""
-        others = {*BY_STATION, "id", "order", "unmodelled"} - {"standard"}
-        timed = [
-            row
-            for row in rows
-            if role_word(_label(row, names).text) not in others
-            and any(quantity(cell).is_value for cell in row)
-        ]
-        if len(timed) != 1 or names is None:
-            found = ", ".join(repr(_label(row, names).text) for row in timed[:5])
-            raise ValueError(
-                f"has {len(timed)} sets of figures ({found}), and --workers takes one, with a label; "
-                "leave the "
-                "others out with --ignore, or call a machine's own 'machine time'"
-            )
-        (row,), label = timed, _label(timed[0], names)
-        self.captions += [
-            label.text,
-            f"({standard_unit(label)})" if role_word(label.text) == "standard" else "",
-        ]
-        copies = [
-            [*row[:names], label._replace(text=f"Worker {number}"), *row[names + 1 :]]
-            for number in range(1, cast(int, self._options.workers) + 1)
-        ]
-        return [*copies, *(other for other in rows if other is not row)]
+        labels = [label_of(row, names) for row in workers]
+        figures = [[row[k] for k in columns] for row in workers]
+        others = [label for label, _ in self.by_station.values()]
+        entries = entries_of(labels, figures, others, self.is_turned)
+        kept = [_key(label.text) in self._kept for label in labels]
+        self.unproven = unproven_workers(entries, header[names].text if header else "", kept)
 
     def _passes(self, label: Cell, cells: Row, others: list[Row], kind: str) -> bool:
         word = label.text.casefold()
@@ -328,18 +294,12 @@ def _key(text: str) -> str:
     return tidy(text).casefold()
 
 
-def _label(row: Row, names: int | None) -> Cell:
-    """Beside a column of serial numbers, a row such as the buffers' may have its label in either."""
-    own = row[names or 0]
-    return own if own.text else next((cell for cell in row if role_word(cell.text)), own)
-
-
 def _is_called_sam(row: Row, rows: list[Row], names: int | None) -> bool:
     """Sam is a person, unless written in capitals or far below everyone else's figures."""
-    text = _label(row, names).text
+    text = label_of(row, names).text
     if text.casefold() != "sam" or text == "SAM":
         return False
-    others = [other for other in rows if role_word(_label(other, names).text) is None]
+    others = [other for other in rows if role_word(label_of(other, names).text) is None]
     own, rest = (
         [v for each in some for v in map(rough_value, each[(names or 0) + 1 :]) if v > 0]
         for some in ([row], others)
